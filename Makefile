@@ -1,0 +1,31 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: run test lint bench
+
+run: $(VENV)/.core
+	$(BIN)/python train.py $(ARGS)
+
+test: $(VENV)/.extra-test
+	$(BIN)/pytest -n 2 $(ARGS)
+
+# mypy cannot follow the mapping of agents/ to ridehail_agents, so a link shows it the way.
+lint: $(VENV)/.extra-lint $(VENV)/.extra-test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	mkdir -p build/mypy && ln -sfn ../../agents build/mypy/ridehail_agents
+	$(BIN)/mypy -p ridehail_env -p ridehail_agents -m train
+
+bench: $(VENV)/.extra-bench
+	$(BIN)/python -m benchmarks.speed $(ARGS)
+
+$(VENV)/.core: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install --quiet torch==2.13.0
+	$(BIN)/pip install --quiet --editable .
+	touch $@
+
+$(VENV)/.extra-%: $(VENV)/.core
+	$(BIN)/pip install --quiet --editable ".[$*]"
+	touch $@

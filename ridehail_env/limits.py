@@ -1,0 +1,10 @@
+"""Sizes beyond which we refuse at once, rather than run out of memory or time."""
+
+MAX_REGIONS = 512
+MAX_FLEET = 10_000_000
+MAX_MAGNITUDE = 1e12  # of any rate, price, cost, time or distance
+MAX_SCENARIO_BYTES = 16 * 2**20
+MAX_EVENTS_PER_STEP = 20_000_000
+MAX_ENVS = 100_000
+MAX_BATCH_BYTES = 2 * 2**30  # state, actions and observations of all envs in a batch
+MAX_RULE_PRICES = 50_000_000  # entries in a rule's price table

@@ -1,0 +1,26 @@
+"""Convert between dollars and price actions: −1 is free, 0 nominal, +1 the top of the range."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .arrays import Floats, Floats32
+from .network import Network, network_of
+from .scenario import Scenario
+
+
+def action_to_dollars(action: ArrayLike, scenario: Scenario) -> Floats:
+    """The prices that the `price` part of an action sets, one per region."""
+    network = network_of(scenario)
+    level = np.clip(np.asarray(action, dtype=float), -1.0, 1.0)
+    return network.price * (1 + level * np.where(level > 0, network.curve.top_price - 1, 1))
+
+
+def dollars_to_action(dollars: ArrayLike, scenario: Scenario) -> Floats32:
+    """The `price` part of an action that sets these prices, clipped to the range."""
+    return price_action(dollars, network_of(scenario))
+
+
+def price_action(dollars: ArrayLike, network: Network) -> Floats32:
+    markup = np.asarray(dollars, dtype=float) / network.price - 1
+    level = np.minimum(markup, markup / (network.curve.top_price - 1))
+    return np.asarray(level.clip(-1.0, 1.0), dtype=np.float32)

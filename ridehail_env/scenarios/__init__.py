@@ -1,0 +1,121 @@
+"""Find and read scenarios: the built-in cities beside this file, and users' own TOML files."""
+
+import os
+import tomllib
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from ..encoding import unicode_encoding
+from ..errors import InputError, suggest
+from ..limits import MAX_SCENARIO_BYTES
+from ..scenario import Scenario
+
+ScenarioLike = Scenario | str | os.PathLike[str] | Mapping[str, Any]
+
+
+def builtin_scenarios() -> dict[str, Path]:
+    """The name and file of each city that ships with RideHail."""
+    return dict(sorted((path.stem, path) for path in Path(__file__).parent.glob("*.toml")))
+
+
+def load_scenario(
+    scenario: ScenarioLike = "manhattan",
+    *,
+    fleet_size: int | None = None,
+    market_size: int | None = None,
+    decision_seconds: float | None = None,
+) -> Scenario:
+    """A built-in name, a TOML file, a mapping or a `Scenario`, with optional changes.
+
+    `fleet_size` changes the number of cars alone; `market_size` scales demand along with it.
+    """
+    city = _resolve(scenario)
+    if fleet_size is not None and market_size is not None:
+        raise InputError("Give fleet_size or market_size, not both: each sets the number of cars.")
+    if market_size is not None:
+        city = _scale_market(city, market_size)
+    if fleet_size is not None:
+        city = city.replace(fleet_size=fleet_size)
+    if decision_seconds is not None:
+        city = city.replace(decision_seconds=decision_seconds)
+    return city
+
+
+def _scale_market(city: Scenario, market_size: int) -> Scenario:
+    try:
+        resized = city.replace(fleet_size=market_size)
+    except InputError as error:
+        raise InputError(str(error).replace("fleet_size", "market_size")) from None
+    scale = resized.fleet_size / city.fleet_size
+    return resized.replace(
+        regions=[{**dict(region), "demand": region.demand * scale} for region in city.regions]
+    )
+
+
+def _resolve(scenario: ScenarioLike) -> Scenario:
+    if isinstance(scenario, Scenario):
+        return scenario
+    if isinstance(scenario, Mapping):
+        return Scenario(**scenario)
+    if not isinstance(scenario, str | os.PathLike):
+        raise InputError(f"A scenario is a name, a path or a Scenario, not {scenario!r:.60}.")
+    builtin = builtin_scenarios()
+    if isinstance(scenario, str) and scenario.strip().lower() in builtin:
+        return _read(builtin[scenario.strip().lower()])
+    path = Path(scenario).expanduser()
+    if not os.path.exists(path):  # noqa: PTH110 (Path.exists raises on an overlong name)
+        nearby = [str(other) for other in path.parent.glob("*.toml")] if path.suffix else []
+        raise InputError(
+            f"{str(scenario)!r} is neither a built-in scenario nor a file. "
+            + suggest(str(scenario), [*builtin, *nearby])
+        )
+    return _read(path)
+
+
+def _read(path: Path) -> Scenario:
+    try:
+        data = _fold_keys(tomllib.loads(_text(path)))
+        return Scenario(**{"name": path.stem, **data})
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(f"{path}: not valid TOML: {error}.") from None
+    except InputError as error:
+        raise InputError("\n".join(f"{path}: {line}" for line in str(error).split("\n"))) from None
+
+
+def _text(path: Path) -> str:
+    with path.open("rb") as file:
+        raw = file.read(MAX_SCENARIO_BYTES + 1)
+    if len(raw) > MAX_SCENARIO_BYTES:
+        raise InputError(f"larger than the limit of {MAX_SCENARIO_BYTES // 2**20} MiB.")
+    encoding = unicode_encoding(raw)
+    try:
+        text = raw.decode(encoding)
+    except UnicodeDecodeError:
+        if encoding != "utf-8" or b"\0" in raw:
+            raise InputError("not a text file, or a damaged one. Save it as UTF-8.") from None
+        # A wrong guess can garble a name but never a number, so warn and go on.
+        warnings.warn(
+            f"{path} is not UTF-8 and was read as Windows-1252. "
+            "If its names look wrong, save it as UTF-8.",
+            UnicodeWarning,
+            stacklevel=5,
+        )
+        text = raw.decode("cp1252", errors="replace")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _fold_keys(data: Any) -> Any:
+    if isinstance(data, list):
+        return [_fold_keys(item) for item in data]
+    if not isinstance(data, dict):
+        return data
+    folded = {}
+    for key, value in data.items():
+        if key.lower() in folded:
+            raise InputError(f"{key}: given twice, in different case. Use one spelling.")
+        folded[key.lower()] = _fold_keys(value)
+    return folded
