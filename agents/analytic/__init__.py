@@ -1,0 +1,52 @@
+"""Agents computed from the scenario, and the heavy-traffic theory behind them."""
+
+from numpy.typing import ArrayLike
+
+from ridehail_env.errors import InputError, suggest
+from ridehail_env.scenario import Scenario
+
+from ..agent import Agent
+from .bellman import BellmanSolution, solve_bellman
+from .dispatch import DISPATCH_RULES
+from .paired import make_paired_agent
+from .parameters import CORRECTIONS_NOTE, Workload, workload
+from .plan import NominalPlan, nominal_plan
+from .pricing import PRICING_RULES
+
+__all__ = [
+    "AGENT_NAMES",
+    "CORRECTIONS_NOTE",
+    "DISPATCH_RULES",
+    "PRICING_RULES",
+    "BellmanSolution",
+    "NominalPlan",
+    "Workload",
+    "make_analytic_agent",
+    "nominal_plan",
+    "solve_bellman",
+    "workload",
+]
+
+_WHOLE_AGENTS = {}
+
+AGENT_NAMES = (
+    *PRICING_RULES,
+    *(f"{pricing}+{dispatch}" for pricing in PRICING_RULES for dispatch in DISPATCH_RULES),
+    *_WHOLE_AGENTS,
+)
+
+
+def make_analytic_agent(
+    name: str, scenario: Scenario, seed: int | None = None, *, safety_stock: ArrayLike = 1
+) -> Agent:
+    """One of `AGENT_NAMES`. A pricing rule alone is paired with `dp2`.
+
+    `safety_stock` is for `dp1`: the cars that a region must hold to serve another's customer, as
+    one number or one per region.
+    """
+    if name not in AGENT_NAMES:
+        raise InputError(f"Unknown agent {name!r}. {suggest(str(name), AGENT_NAMES)}")
+    if name in _WHOLE_AGENTS:
+        return _WHOLE_AGENTS[name](scenario, seed)
+    pricing, _, dispatch = name.partition("+")
+    return make_paired_agent(pricing, dispatch or "dp2", scenario, seed, safety_stock)

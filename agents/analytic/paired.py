@@ -1,0 +1,70 @@
+"""An agent made of one pricing rule and one dispatch rule."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ridehail_env.arrays import Floats32, Ints
+from ridehail_env.network import Network, network_of
+from ridehail_env.observations import Observed
+from ridehail_env.prices import price_action
+from ridehail_env.rule import Rule
+from ridehail_env.scenario import Scenario
+
+from ..agent import Agent
+from .dispatch import Dispatch, Ranking, make_dispatch
+from .plan import plans_by_period
+from .pricing import Pricing, make_pricing
+
+
+class PairedAgent(Agent):
+    def __init__(
+        self, name: str, scenario: Scenario, seed: int | None, pricing: Pricing, dispatch: Dispatch
+    ) -> None:
+        super().__init__(name, scenario, seed)
+        self._pricing = pricing
+        self._dispatch = dispatch
+        self._rank = Ranking(self._network)
+        self.notes = pricing.notes
+
+    def rule(self) -> Rule:
+        return Rule(
+            prices=self._pricing.table(),
+            priorities=self._dispatch.priorities,
+            stocks=self._dispatch.stocks,
+            odds=self._dispatch.odds,
+            pools=self._pricing.pools,
+        )
+
+    def _decide(self, observed: Observed) -> tuple[Floats32, Ints]:
+        period, dispatch = observed.period, self._dispatch
+        priorities = dispatch.priorities[period]
+        if dispatch.odds is not None:
+            # In a race of exponential clocks, the first of any subset wins with the given odds.
+            odds = dispatch.odds[period]
+            times = self._random.standard_exponential(odds.shape)
+            priorities = self._rank(priorities + odds / (odds + times)) * (priorities > 0)
+        if dispatch.stocks is not None:
+            # A stock of 1 stays open, for a car that may turn idle before the next decision.
+            cars = np.maximum(observed.idle[:, self._network.car_region], 1)
+            priorities *= cars >= dispatch.stocks
+        return price_action(self._pricing.prices(period, observed.idle), self._network), priorities
+
+
+def make_paired_agent(
+    pricing: str, dispatch: str, scenario: Scenario, seed: int | None, safety_stock: ArrayLike
+) -> PairedAgent:
+    network = network_of(scenario)
+    priorities = make_dispatch(dispatch, scenario, safety_stock)
+    agent = PairedAgent(
+        f"{pricing}+{dispatch}", scenario, seed, make_pricing(pricing, network), priorities
+    )
+    if pricing != "static" or dispatch not in ("closest", "longest"):
+        agent.notes += _plan_notes(network)
+    return agent
+
+
+def _plan_notes(network: Network) -> tuple[str, ...]:
+    missing = sum(not plan.exists for plan in plans_by_period(network))
+    when = f" in {missing} of the 24 hours" if network.hourly else ""
+    note = f"The city has no nominal plan{when}, so the plan that serves most stands in."
+    return (note,) if missing else ()

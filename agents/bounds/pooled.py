@@ -1,0 +1,118 @@
+"""The pooled chain: any car may serve anyone, waits at the lowest holding cost, and is fetched free.
+
+The number of idle cars W is then a birth-death chain. With trips that end at rate η_n and
+h = min h_i − h_0, every ride saves h/η_n of holding cost, so
+
+    cost = Σ λ_i p*_i + n h − G,
+
+where G is the rate of fares and those savings. If u_W is the worth of the W-th idle car, and F(u)
+the most that all regions together earn per hour when a ride costs u − h/η_n, the best G solves
+
+    G = F(u_W) + (n − W) η_n u_{W+1}        for W = 0 … n, with no F at W = 0.
+
+The true u is positive and falls in W. Too small a G sends it below 0 and too large a one turns it
+upward, so bisection finds G.
+"""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import softmax
+
+from ridehail_env.arrays import Floats
+from ridehail_env.errors import InputError
+from ridehail_env.jit import compiled
+from ridehail_env.network import Network, network_of
+from ridehail_env.scenario import Scenario
+
+from .surplus import ride_surplus
+
+
+def is_stationary(network: Network) -> bool:
+    """Whether the idle cars are the whole state: one travel node and constant demand."""
+    return not (network.per_pair or network.hourly)
+
+
+def stationary_network(scenario: Scenario, purpose: str) -> Network:
+    network = network_of(scenario)
+    if not is_stationary(network):
+        has = "hourly demand" if network.hourly else "destinations or trip times by region"
+        raise InputError(
+            f"{purpose} needs one travel node and constant demand, but {scenario.name} has {has}."
+        )
+    return network
+
+
+@lru_cache(maxsize=64)
+def pooled_bound(scenario: Scenario) -> float:
+    """The optimal cost of the pooled chain, which no policy of the real city can beat."""
+    network = stationary_network(scenario, "The pooled bound")
+    curve, cars, trip_hours = network.curve, network.fleet_size, network.mean_trip_hours()
+    idle_cost = float(network.idle_cost.min())
+    saving = idle_cost * trip_hours
+    prices, group = np.unique(network.price, return_inverse=True)
+    demand = np.bincount(group, weights=network.demand[0])
+
+    # With cars to spare, u = 0. That is exact once the fleet is 12 deviations above the load.
+    low, high = 0.0, float(demand * prices @ ride_surplus(curve, -saving / prices))
+    load = trip_hours * float(demand @ curve.response(curve.best_price(-saving / prices)))
+    if cars < load + 12 * math.sqrt(load) + 50:
+        city = (cars, trip_hours, saving, demand, prices, curve.exponential, curve.top_price)
+        for _ in range(60):
+            middle = (low + high) / 2
+            low, high = (low, middle) if _is_too_large(middle, *city) else (middle, high)
+    return float(demand @ prices) + cars * idle_cost - high
+
+
+def pooled_cost(scenario: Scenario, prices: ArrayLike) -> float:
+    """The exact cost of some prices on the pooled chain.
+
+    `prices` is (rows, I) in dollars: row W holds with W idle cars, and the last with any more.
+    """
+    network = stationary_network(scenario, "The pooled chain")
+    table = np.asarray(prices, dtype=float)
+    if table.shape[1:] != (network.region_count,) or not table.size or np.isnan(table).any():
+        raise InputError(
+            f"prices: give numbers in rows by idle cars and {network.region_count} columns by "
+            f"region. These have shape {table.shape}."
+        )
+    table = table.clip(0, network.curve.top_price * network.price)
+    customers = network.demand[0] * network.curve.response(table / network.price)
+    idle = np.arange(network.fleet_size + 1)
+    row = np.minimum(idle, len(table) - 1)
+    rides = customers.sum(axis=1)[row] * (idle > 0)
+    fares = (customers * table).sum(axis=1)[row] * (idle > 0)
+    returns = (network.fleet_size - idle) / network.mean_trip_hours()
+
+    floor = np.flatnonzero(rides <= 0)[-1]  # W never again falls below a state without rides
+    odds = np.log(returns[floor:-1] / rides[floor + 1 :])
+    probability = softmax(np.r_[0.0, odds.cumsum()])
+    cost = network.demand[0] @ network.price - fares + network.idle_cost.min() * idle
+    return float(probability @ cost[floor:])
+
+
+@compiled
+def _is_too_large(
+    gain: float,
+    cars: int,
+    trip_hours: float,
+    saving: float,
+    demand: Floats,
+    prices: Floats,
+    exponential: bool,
+    top_price: float,
+) -> bool:
+    worth, earned = math.inf, 0.0
+    for idle in range(cars):
+        previous, worth = worth, (gain - earned) * trip_hours / (cars - idle)
+        if worth < 0 or worth > previous:
+            return worth > previous
+        earned = 0.0
+        for i in range(len(prices)):  # `ride_surplus`, for one number at a time
+            cost = (worth - saving) / prices[i]
+            price = min(max(1 + (cost if exponential else cost / 2), 0.0), top_price)
+            response = math.exp(1 - price) if exponential else 2 - price
+            earned += demand[i] * prices[i] * response * max(price - cost, 0.0)
+    return gain > earned
