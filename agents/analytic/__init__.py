@@ -8,6 +8,7 @@ from ridehail_env.scenario import Scenario
 from ..agent import Agent
 from .bellman import BellmanSolution, solve_bellman
 from .dispatch import DISPATCH_RULES
+from .optimal import OptimalAgent
 from .paired import make_paired_agent
 from .parameters import CORRECTIONS_NOTE, Workload, workload
 from .plan import NominalPlan, nominal_plan
@@ -27,7 +28,7 @@ __all__ = [
     "workload",
 ]
 
-_WHOLE_AGENTS = {}
+_WHOLE_AGENTS = {"optimal": OptimalAgent}
 
 AGENT_NAMES = (
     *PRICING_RULES,
