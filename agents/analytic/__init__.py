@@ -1,13 +1,17 @@
 """Agents computed from the scenario, and the heavy-traffic theory behind them."""
 
+from collections.abc import Callable
+
 from numpy.typing import ArrayLike
 
 from ridehail_env.errors import InputError, suggest
 from ridehail_env.scenario import Scenario
 
 from ..agent import Agent
+from .backpressure import BackpressureAgent
 from .bellman import BellmanSolution, solve_bellman
 from .dispatch import DISPATCH_RULES
+from .fluid import make_fluid_agent
 from .optimal import OptimalAgent
 from .paired import make_paired_agent
 from .parameters import CORRECTIONS_NOTE, Workload, workload
@@ -28,7 +32,11 @@ __all__ = [
     "workload",
 ]
 
-_WHOLE_AGENTS = {"optimal": OptimalAgent}
+_WHOLE_AGENTS: dict[str, Callable[[Scenario, int | None], Agent]] = {
+    "fluid": make_fluid_agent,
+    "backpressure": BackpressureAgent,
+    "optimal": OptimalAgent,
+}
 
 AGENT_NAMES = (
     *PRICING_RULES,

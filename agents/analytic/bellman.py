@@ -132,7 +132,7 @@ class _Riccati:
     def curve(self, delta: float) -> Callable[[Floats], Floats]:
         """d as a function of x, checked to be continuous and increasing."""
         steepest = self._height + abs(self._g) - self._start
-        far = self._meeting + 1e4 * self._run_up
+        far = self._meeting + 10 * self._run_up
         reach = math.log1p(far * steepest)
         knots = np.expm1(np.linspace(0, reach, math.ceil(reach / _KNOT_SPACING))) / steepest
         split = int(np.searchsorted(knots, self._meeting))
@@ -144,14 +144,18 @@ class _Riccati:
             raise ArithmeticError("the two halves do not form one increasing curve")
         spline = CubicSpline(knots, values)
         return lambda x: np.where(
-            x < far, spline(np.minimum(x, far)), self._at_rest(np.clip(x, far, 1e150), delta)
+            x < far, spline(np.minimum(x, far)), self._tail(np.clip(x, far, 1e150), delta)
         )
 
-    def _at_rest(self, x: Floats, delta: float) -> Floats:
-        """The d at which d' = 0, which the solution approaches in the tail."""
-        linear, constant = np.abs(self._g + x), self._b * x - delta
-        denominator = linear + np.sqrt(linear**2 + 4 * constant)
-        return np.asarray(2 * constant / np.maximum(denominator, 1e-300))
+    def _tail(self, x: Floats, delta: float) -> Floats:
+        """Far out, d hardly moves: solve the quadratic with d' = 0, then with the d' it implies."""
+        linear, slope = np.abs(self._g + x), np.zeros_like(x)
+        for _ in range(2):
+            constant = self._b * x - delta + slope
+            root = np.maximum(np.sqrt(linear**2 + 4 * constant), 1e-300)
+            d = 2 * constant / (linear + root)
+            slope = (self._b - d) / root
+        return np.asarray(d)
 
     # A wrong δ would send d to infinity. Capping the d² term, well beyond the values that the
     # solution takes on that side of the meeting point, prevents this and changes nothing else.
@@ -160,7 +164,7 @@ class _Riccati:
         return self._integrate(self._start, points, delta, -math.inf, 3 * self._height)
 
     def _backward(self, points: Floats, delta: float) -> Floats:
-        start = float(self._at_rest(points[0], delta))
+        start = float(self._tail(points[0], delta))
         return self._integrate(start, points, delta, -3 * self._height, math.inf)
 
     def _integrate(

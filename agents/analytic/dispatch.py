@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ridehail_env.arrays import Bools, Floats, Ints
+from ridehail_env.arrays import Floats, Ints
 from ridehail_env.errors import InputError
 from ridehail_env.limits import MAX_FLEET
 from ridehail_env.network import Network, network_of
@@ -57,7 +57,7 @@ def make_dispatch(name: str, scenario: Scenario, safety_stock: ArrayLike = 1) ->
     if name == "longest":
         return Dispatch(np.ones(shape, dtype=np.int64))
     if name == "closest":
-        return Dispatch(np.tile(_levels(network, -_distances(scenario)), (shape[0], 1)))
+        return Dispatch(np.tile(ordered_priorities(network, -_distances(scenario)), (shape[0], 1)))
 
     shares = np.array([plan.shares for plan in plans_by_period(network)])
     # The plan that serves most may leave a region out. Its customers still get its own cars.
@@ -67,17 +67,19 @@ def make_dispatch(name: str, scenario: Scenario, safety_stock: ArrayLike = 1) ->
     if name == "static":
         return Dispatch(basic.astype(np.int64), odds=shares)
     if name == "dp2":
-        return Dispatch(np.array([_levels(network, np.where(local, 2.0, row)) for row in basic]))
+        return Dispatch(
+            np.array([ordered_priorities(network, np.where(local, 2.0, row)) for row in basic])
+        )
     cost_rank = np.unique(network.idle_cost, return_inverse=True)[1]
-    priorities = basic * _levels(network, cost_rank[network.car_region] + local / 2)
+    priorities = basic * ordered_priorities(network, cost_rank[network.car_region] + local / 2)
     return Dispatch(priorities, stocks=stocks if stocks.max() > 1 else None)
 
 
-def _levels(network: Network, scores: Floats) -> Ints:
+def ordered_priorities(network: Network, scores: Floats) -> Ints:
     """(J,) priorities in the order of the scores. Equal scores tie, so the fullest region wins."""
     levels = np.empty(network.activity_count, dtype=np.int64)
     for region in range(network.region_count):
-        own: Bools = network.customer_region == region
+        own = network.customer_region == region
         levels[own] = 1 + np.unique(scores[own], return_inverse=True)[1]
     return levels
 

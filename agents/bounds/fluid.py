@@ -53,14 +53,20 @@ def fluid_bound(scenario: Scenario) -> float:
     """
     network = network_of(scenario)
     demand = network.demand.mean(axis=0, keepdims=True)
-    solution = solve_fluid(network, demand, refinements=6)
+    solution = _solve(network, demand, refinements=6)
     # The Lagrangian dual is a bound at any shadow prices, however exactly they were found.
     surplus = ride_surplus(network.curve, solution.ride_costs / network.price)
     given_up = float(np.sum(demand * network.price * (1 - surplus)))
     return given_up + network.fleet_size * min(solution.fleet_cost, float(network.idle_cost.min()))
 
 
-def solve_fluid(network: Network, demand: Floats, refinements: int) -> FluidSolution:
+@lru_cache(maxsize=8)
+def fluid_schedule(network: Network) -> FluidSolution:
+    """Flows that the fleet can carry in every hour, with idle cars kept from one to the next."""
+    return _solve(network, network.demand, refinements=2 if network.hourly else 6)
+
+
+def _solve(network: Network, demand: Floats, refinements: int) -> FluidSolution:
     """Solve for (periods, I) demand. Each refinement makes shadow prices four times as exact."""
     program = _Program(network, demand)
     # A tangent is known by its slope, in nominal fares. These cover the whole range of prices.

@@ -6,8 +6,8 @@ state takes its best action against V. We improve V until those two limits agree
 not rest on how well any linear system was solved.
 
 Each step is one of policy iteration: it solves (ε − A) ΔV = c + A V, up to a constant, by BiCGSTAB
-with an incomplete LU factorisation. The small discount rate ε keeps the system regular when a
-policy met on the way splits the chain.
+with an incomplete LU factorisation. The discount rate ε keeps the system regular when a policy
+met on the way splits the chain; it shrinks from step to step.
 """
 
 from collections.abc import Callable
@@ -40,17 +40,19 @@ class Dynamics(NamedTuple):
 def average_cost(size: int, policy: Callable[[Floats], Dynamics]) -> tuple[float, Floats]:
     """The long-run cost and relative values, where `policy` says what is done given the values."""
     values = np.zeros(size)
-    previous_gap = np.inf
-    for _ in range(_MAX_STEPS):
+    least_gap = np.inf
+    for step in range(_MAX_STEPS):
         returns, rides, costs = policy(values)
         leaving = returns.sum(axis=1) + rides.sum(axis=1)
         estimates = costs + returns @ values + rides @ values - leaving * values
         low, high = float(estimates.min()), float(estimates.max())
         gap, scale = high - low, max(abs(low), abs(high), 1e-4 * np.abs(costs).max())
-        if gap <= scale * (_ACCEPTABLE if gap > previous_gap / 2 else _TOLERANCE):
+        if gap <= scale * (_ACCEPTABLE if gap > least_gap / 2 else _TOLERANCE):
             return (low + high) / 2, values
-        previous_gap = gap
-        values += _correction(returns, rides, leaving, estimates)
+        least_gap = min(gap, least_gap)
+        discount = returns.data.min() * max(0.1 / 3**step, 1e-9)
+        accuracy = 1e-3 * least_gap / gap
+        values += _correction(returns, rides, leaving + discount, estimates, accuracy)
         values -= values[estimates.argmin()]
     raise InputError(
         f"The exact solution did not settle: the cost lies between {low:.6g} and {high:.6g}. "
@@ -59,10 +61,13 @@ def average_cost(size: int, policy: Callable[[Floats], Dynamics]) -> tuple[float
 
 
 def _correction(
-    returns: sparse.csr_array, rides: sparse.csr_array, leaving: Floats, estimates: Floats
+    returns: sparse.csr_array,
+    rides: sparse.csr_array,
+    diagonal: Floats,
+    estimates: Floats,
+    accuracy: float,
 ) -> Floats:
-    size = len(leaving)
-    diagonal = leaving + 1e-10 * leaving.max()
+    size = len(diagonal)
     matrix = (sparse.diags_array(diagonal) - returns - rides).tocsr()
     round_trips = sparse.csr_array(rides.multiply(returns.T))
     pivots = _inverse_pivots(diagonal, *_parts(round_trips))
@@ -84,7 +89,7 @@ def _correction(
         LinearOperator((size, size), apply, dtype=float),
         residual / norm,
         M=LinearOperator((size, size), precondition, dtype=float),
-        rtol=1e-3,
+        rtol=max(accuracy, 1e-10),
         maxiter=2000,
     )
     return np.asarray(step * norm)

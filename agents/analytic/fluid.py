@@ -1,0 +1,34 @@
+"""The `fluid` agent: the fluid program's prices and flows, hour by hour, with no feedback."""
+
+import numpy as np
+
+from ridehail_env.arrays import Bools, Floats
+from ridehail_env.network import Network, network_of
+from ridehail_env.scenario import Scenario
+
+from ..bounds.fluid import fluid_schedule
+from .dispatch import Dispatch, ordered_priorities
+from .paired import PairedAgent
+from .pricing import FixedPrices
+
+
+def make_fluid_agent(scenario: Scenario, seed: int | None = None) -> PairedAgent:
+    """Cars are drawn with the flows as odds, and failing that, from the cheapest other region."""
+    network = network_of(scenario)
+    schedule = fluid_schedule(network)
+    relative = network.curve.best_price(schedule.ride_costs / network.price)
+    planned = schedule.flows > 1e-9 * schedule.flows.max()
+    # Rounding keeps the solver's noise from ranking activities that cost the same.
+    scores = np.where(planned, np.inf, -(schedule.activity_costs / network.price.mean()).round(9))
+    priorities = np.array([ordered_priorities(network, row) for row in scores])
+    priorities *= planned | worthwhile(network, relative, schedule.activity_costs)
+    dispatch = Dispatch(priorities, odds=np.where(planned, schedule.flows, 1.0))
+    return PairedAgent("fluid", scenario, seed, FixedPrices(relative * network.price), dispatch)
+
+
+def worthwhile(network: Network, relative_prices: Floats, activity_costs: Floats) -> Bools:
+    """(batch, J) whether a ride loses less than the goodwill that closing would cost."""
+    region = network.customer_region
+    response = network.curve.response(relative_prices)[:, region]
+    margin = (relative_prices * network.price)[:, region] - activity_costs
+    return response * margin >= -network.goodwill_cost[region]
