@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ridehail_env.arrays import Floats32, Ints
+from ridehail_env.errors import InputError
 from ridehail_env.network import network_of
 from ridehail_env.observations import Observed, read
 from ridehail_env.rule import Rule
@@ -52,8 +53,35 @@ class Agent(ABC):
         """The policy as tables for continuous review, if it can be written so."""
         return None
 
+    def check_fits(self, scenario: Scenario) -> None:
+        """Refuse a city whose observations or actions would mean something else."""
+        check_same_layout(self.name, self.scenario, scenario)
+
     def reseeded(self, seed: np.random.SeedSequence) -> Self:
         """A copy that makes its own random draws."""
         twin = copy.copy(self)
         twin._random = np.random.default_rng(seed)
         return twin
+
+
+def check_same_layout(agent: str, made_for: Scenario, asked_for: Scenario) -> None:
+    for (aspect, own), other in zip(
+        _layout(made_for).items(), _layout(asked_for).values(), strict=True
+    ):
+        if own != other:
+            raise InputError(
+                f"The agent {agent} was made for {made_for.name!r} and does not fit this "
+                f"{asked_for.name!r}: they differ in {aspect} ({own!s:.60} against {other!s:.60})."
+            )
+
+
+def _layout(scenario: Scenario) -> dict[str, object]:
+    network = network_of(scenario)
+    return {
+        "the number of regions": network.region_count,
+        "pickup_from": np.array([network.customer_region, network.car_region]).T.tolist(),
+        "fleet_size": network.fleet_size,
+        "demand_curve": scenario.demand_curve,
+        "having per-pair travel": network.per_pair,
+        "having hourly demand": network.hourly,
+    }

@@ -13,7 +13,10 @@ import typer
 
 from ridehail_env.errors import InputError
 
+from .calibrate import calibrate
 from .common import say
+from .scenarios import scenarios
+from .solve import solve
 
 app = typer.Typer(
     add_completion=False,
@@ -22,7 +25,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in ():
+for command in (solve, calibrate, scenarios):
     app.command()(command)
 
 

@@ -1,0 +1,81 @@
+"""How long and how often to simulate."""
+
+import math
+from dataclasses import dataclass
+from numbers import Real
+from typing import Self
+
+import numpy as np
+
+from ridehail_env import InputError, Scenario
+from ridehail_env.limits import MAX_ENVS
+from ridehail_env.network import network_of
+
+DEFAULT_REPS = 256
+MAX_HOURS = 1e8
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Hours are per replication. `decision_seconds` is 0 under continuous review."""
+
+    warmup: float
+    measured: float
+    reps: int
+    decision_seconds: float
+
+    @classmethod
+    def of(
+        cls,
+        scenario: Scenario,
+        hours: float | None = None,
+        warmup: float | None = None,
+        reps: int | None = None,
+        decision_seconds: float | None = None,
+    ) -> Self:
+        """Check what the user asked for, and fill in the rest to suit the city."""
+        for name, value in (
+            ("hours", hours),
+            ("warmup", warmup),
+            ("decision_seconds", decision_seconds),
+        ):
+            if value is not None and not (
+                isinstance(value, Real) and 0 <= float(value) <= MAX_HOURS
+            ):
+                raise InputError(f"{name} must be a number from 0 to {MAX_HOURS:g}, not {value!r}.")
+        reps = DEFAULT_REPS if reps is None else reps
+        if not (isinstance(reps, int | np.integer) and 2 <= reps <= MAX_ENVS):
+            raise InputError(f"An interval needs from 2 to {MAX_ENVS:,} reps, not {reps!r}.")
+        network = network_of(scenario)
+        # Ten trips forget the start. An hourly city must also have been through its night.
+        usual_warmup = (
+            24.0 if network.hourly else max(4.0, math.ceil(10 * network.mean_trip_hours()))
+        )
+        if warmup is None:
+            warmup = usual_warmup if hours is None else min(usual_warmup, hours / 5)
+        measured = (
+            (8 * 24 if network.hourly else 8 * usual_warmup) if hours is None else hours - warmup
+        )
+        if measured <= 0:
+            raise InputError(
+                f"hours ({hours:g}) includes the warm-up ({warmup:g}) and must exceed it."
+            )
+        if network.hourly:
+            if measured < 24 - 1e-9:
+                raise InputError(
+                    "An hourly city is measured in whole days: "
+                    f"hours must be at least {warmup + 24:g}, a day more than the warm-up."
+                )
+            measured = 24 * math.floor(measured / 24 + 1e-9)
+        seconds = scenario.decision_seconds if decision_seconds is None else decision_seconds
+        if seconds:
+            warmup = round(warmup * 3600 / seconds) * seconds / 3600
+            measured = max(1, round(measured * 3600 / seconds)) * seconds / 3600
+        return cls(float(warmup), float(measured), int(reps), float(seconds))
+
+    @property
+    def hours(self) -> float:
+        return self.warmup + self.measured
+
+    def steps(self, hours: float) -> int:
+        return round(hours * 3600 / self.decision_seconds)
