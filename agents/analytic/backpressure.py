@@ -1,16 +1,17 @@
 """The `backpressure` agent, after Kanoria and Qian (arXiv:1903.02764).
 
-Each region's cars carry a premium over their fluid shadow price: positive while the region has
-fewer idle cars than its target, negative while it has more. A ride costs its fluid cost, plus the
-premium of the car that it takes, less part of the premium where that car is likely to end up.
-Activities are ranked by that cost, and a region's price is the best for its cheapest car at hand.
+Idle cars set shadow prices around those of the fluid schedule. For a group of regions with Q idle
+cars against a target of T, and a cushion c,
 
-With Q idle cars against a target T, the premium in average fares is
+    shortage = 1 / (Q + c) − 1 / (T + c),
 
-    barrier × (1 / (Q + c) − 1 / (T + c))  −  slope × (Q − T) / fleet share.
+which is how the Bellman solution values a car when few are left. In average fares, then,
 
-The first term guards against running out, as the Bellman solution does near 0. The second steers
-the fleet back to the fluid schedule.
+    premium of a region's cars = own × its shortage − slope × (Q − T) / its share of the fleet
+    cost of a ride = fluid cost + premium of the car taken − relief × premium at the destination
+                     + nearby × shortage within the customer's reach + citywide × the city's
+
+Activities are ranked by cost, and each region's price is the best for its cheapest car at hand.
 """
 
 from dataclasses import dataclass
@@ -23,31 +24,35 @@ from ridehail_env.prices import price_action
 from ridehail_env.scenario import Scenario
 
 from ..agent import Agent
-from ..bounds.fluid import fluid_schedule
+from ..bounds.fluid import average_fare, fluid_schedule
 from .dispatch import Ranking
 from .fluid import worthwhile
 
 
 @dataclass(frozen=True)
 class Tuning:
-    """Constants without units, so that they carry over from one city to another."""
+    """Constants without units, so that they carry over from one city to another.
 
-    stock: float = 0.5
-    """A region's safety stock, in square roots of its share of the busy cars."""
-    barrier: float = 2.0
+    `benchmarks/tune_backpressure.py` finds them. It sets each to a column, one row for each env.
+    """
+
+    stock: float = 0.56
+    """What a target adds to the schedule, in square roots of the busy cars a region supplies."""
     cushion: float = 0.1
-    """c is one car plus this many square roots of that share."""
-    slope: float = 1.0
-    relief: float = 0.3
-    """The part of the destinations' premium that a ride is credited with."""
-    sharing: float = 0.5
-    """How far the barrier counts the cars of a region's neighbours as its own."""
-    lookahead: float = 0.3
-    """How far the slope counts cars on their way, where the observation shows them."""
-    spread: float = 0.5
-    """The part of the schedule's spare cars that is spread by demand and not kept as scheduled."""
-    steering: float = 1.0
-    """The weight of the premium in ranking activities."""
+    """A region's c is one car, plus this many of those square roots."""
+    own: float = 0.8
+    nearby: float = 2.5
+    citywide: float = 4.0
+    slope: float = 1.8
+    relief: float = 0.2
+    trust: float = 0.4
+    """The part kept of the regional differences in fluid cost. The premiums supply the rest."""
+    steering: float = 0.6
+    """The weight of a premium in ranking activities, where that in pricing is 1."""
+    lookahead: float = 0.2
+    """How much a car on its way counts toward the slope, if the observation shows it."""
+    spread: float = 0.4
+    """The part of the schedule's idle cars that is spread by need, not kept where scheduled."""
 
 
 class BackpressureAgent(Agent):
@@ -55,64 +60,70 @@ class BackpressureAgent(Agent):
         self, scenario: Scenario, seed: int | None = None, tuning: Tuning | None = None
     ) -> None:
         super().__init__("backpressure", scenario, seed)
+        self.tuning = tuning or Tuning()
         network = self._network
-        self._tuning = tuning = tuning or Tuning()
         schedule = fluid_schedule(network)
-        self._fluid_costs = schedule.activity_costs
-        self._fare = float(np.average(network.price, weights=network.demand.sum(axis=0)))
+        regions = np.eye(network.region_count)
+        serves, uses = regions[network.customer_region], regions[network.car_region]
+
+        busy = 1 + schedule.flows @ uses * network.mean_trip_hours()
+        need = busy / busy.sum(axis=1, keepdims=True)
+        to_spread = need * schedule.idle.sum(axis=1, keepdims=True) - schedule.idle
+        heading = schedule.flows @ serves @ (network.destinations * network.trip_hours)
+        # The schedule's cars are those at the end of each hour.
+        self._cars_at_end = np.stack([schedule.idle, to_spread, heading])
+        self._change_of_cars = self._cars_at_end - np.roll(self._cars_at_end, 1, axis=1)
+        self._root_busy = np.sqrt(busy)
+        self._fleet_shares = network.fleet_size * need.mean(axis=0)
+
+        car_costs = schedule.activity_costs - network.pickup_cost
+        typical = (car_costs[:, : network.region_count] * need).sum(axis=1, keepdims=True)
+        self._typical_costs = typical + network.pickup_cost
+        self._regional_costs = car_costs - typical
+
+        self._fare = average_fare(network)
+        self._groups = np.c_[regions, uses.T @ serves, np.ones(network.region_count)]
         self._rank = Ranking(network)
         self._by_region = np.argsort(network.customer_region, kind="stable")
         self._region_starts = np.searchsorted(
             network.customer_region[self._by_region], np.arange(network.region_count)
         )
 
-        regions = np.eye(network.region_count)
-        rides = schedule.flows @ regions[network.customer_region]
-        busy = 1 + schedule.flows @ regions[network.car_region] * network.mean_trip_hours()
-        share = busy / busy.sum(axis=1, keepdims=True)
-        spare = schedule.idle.sum(axis=1, keepdims=True) * share
-        self._stocks = tuning.stock * np.sqrt(busy)
-        self._scheduled = schedule.idle + tuning.spread * (spare - schedule.idle)
-        self._heading = rides @ (network.destinations * network.trip_hours)
-        self._cushions = 1 + tuning.cushion * np.sqrt(busy)
-        self._slopes = tuning.slope / (network.fleet_size * share.mean(axis=0))
-        self._relief = tuning.relief * network.destinations.T
-
     def _decide(self, observed: Observed) -> tuple[Floats32, Ints]:
-        network, tuning, period = self._network, self._tuning, observed.period
-        premium, common = self._premium(observed)
-        relief = (premium @ self._relief - common)[:, network.customer_region]
-        taken = premium[:, network.car_region]
-        costs = self._fluid_costs[period] + taken - relief
-        empty = observed.idle[:, network.car_region] == 0
-        at_hand = self._least(np.where(empty, np.inf, costs))
-        at_hand = np.where(at_hand < np.inf, at_hand, self._least(costs))
-        relative = network.curve.best_price(at_hand / network.price)
-        priorities = self._rank(-costs - (tuning.steering - 1) * taken) * worthwhile(
-            network, relative, costs
-        )
+        network, tuning, period = self._network, self.tuning, observed.period
+        car_premium, ride_premium = self._premiums(observed, period)
+        taken = car_premium[:, network.car_region]
+        fluid = self._typical_costs[period] + tuning.trust * self._regional_costs[period]
+        costs = fluid + taken + ride_premium[:, network.customer_region]
+
+        at_hand = self._least(np.where(observed.idle[:, network.car_region], costs, np.inf))
+        # With no car in reach, price for the best one that may turn idle during the step.
+        ride_costs = np.where(at_hand < np.inf, at_hand, self._least(costs))
+        relative = network.curve.best_price(ride_costs / network.price)
+        priorities = self._rank(-fluid - tuning.steering * taken)
+        priorities *= worthwhile(network, relative, costs)
         return price_action(relative * network.price, network), priorities
 
-    def _premium(self, observed: Observed) -> Floats:
-        tuning, period = self._tuning, observed.period
-        elapsed = (observed.hour - period)[:, None]
-
-        def now(table):
-            return table[period - 1] + elapsed * (table[period] - table[period - 1])
-
-        target = self._stocks[period] + now(self._scheduled)
-        cushion = self._cushions[period]
+    def _premiums(self, observed: Observed, period: Ints) -> tuple[Floats, Floats]:
+        """(batch, I) dollars for taking a region's car, and for serving a region's customer."""
+        network, tuning, count = self._network, self.tuning, self._network.region_count
+        hours_left = (period + 1 - observed.hour)[:, None].clip(0, 1)
+        idle, to_spread, heading = (
+            self._cars_at_end[:, period] - hours_left * self._change_of_cars[:, period]
+        )
+        root_busy = self._root_busy[period]
+        target = idle + tuning.spread * to_spread + tuning.stock * root_busy
+        cushion = 1 + tuning.cushion * root_busy
+        shortage = 1 / ((observed.idle + cushion) @ self._groups)
+        shortage -= 1 / ((target + cushion) @ self._groups)
         excess = observed.idle - target
         if observed.heading is not None:
-            excess += tuning.lookahead * (observed.heading - now(self._heading))
-        barrier = 1 / (observed.idle + cushion) - 1 / (target + cushion)
-        c = cushion.sum(axis=1, keepdims=True)
-        common = 1 / (observed.idle.sum(axis=1, keepdims=True) + c) - 1 / (
-            target.sum(axis=1, keepdims=True) + c
-        )
-        return self._fare * (
-            tuning.barrier * barrier - self._slopes * excess
-        ), self._fare * tuning.sharing * common
+            excess += tuning.lookahead * (observed.heading - heading)
+
+        car = tuning.own * shortage[:, :count] - tuning.slope * excess / self._fleet_shares
+        ride = tuning.nearby * shortage[:, count:-1] + tuning.citywide * shortage[:, -1:]
+        ride -= tuning.relief * (car @ network.destinations.T)
+        return self._fare * car, self._fare * ride
 
     def _least(self, costs: Floats) -> Floats:
         """(batch, I) the least of each region's (batch, J) costs."""

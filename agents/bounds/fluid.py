@@ -66,6 +66,10 @@ def fluid_schedule(network: Network) -> FluidSolution:
     return _solve(network, network.demand, refinements=2 if network.hourly else 6)
 
 
+def average_fare(network: Network) -> float:
+    return float(np.average(network.price, weights=network.demand.sum(axis=0)))
+
+
 def _solve(network: Network, demand: Floats, refinements: int) -> FluidSolution:
     """Solve for (periods, I) demand. Each refinement makes shadow prices four times as exact."""
     program = _Program(network, demand)
@@ -94,7 +98,7 @@ class _Program:
         # Units in which the solution is near 1, since the solver's tolerances are absolute.
         capacity = network.fleet_size / network.mean_trip_hours()
         self._rides = min(float(demand.sum(axis=1).max()), capacity) / regions
-        self._fare = float(np.average(network.price, weights=network.demand.sum(axis=0)))
+        self._fare = average_fare(network)
 
         each, same = sparse.eye_array(periods), sparse.eye_array(regions, format="csc")
         change = sparse.csr_array(np.eye(periods) - np.roll(np.eye(periods), -1, axis=1))

@@ -1,0 +1,38 @@
+"""The exact cost of every analytic agent on a small fleet."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from ridehail_env.errors import InputError
+from ridehail_env.scenario import Scenario
+
+from ..bounds import exact_cost, exact_optimum
+from . import DISPATCH_RULES, PRICING_RULES, make_analytic_agent
+
+
+@dataclass(frozen=True)
+class ExactCosts:
+    """Dollars per hour under continuous review."""
+
+    optimum: float
+    costs: dict[str, float]
+    """By agent, cheapest first."""
+    warnings: tuple[str, ...]
+    """Why an agent is missing from `costs`."""
+
+
+def exact_costs(scenario: Scenario, progress: Callable[[float], None]) -> ExactCosts:
+    """`backpressure` is left out, since it has no rule for continuous review."""
+    optimum = exact_optimum(scenario)
+    names = [f"{pricing}+{dispatch}" for pricing in PRICING_RULES for dispatch in DISPATCH_RULES]
+    names.append("fluid")
+    costs, warnings = {"optimal": optimum}, []
+    for done, name in enumerate(names, start=1):
+        progress(done / (len(names) + 1))
+        try:
+            costs[name] = exact_cost(scenario, make_analytic_agent(name, scenario).rule())
+        except InputError as error:
+            warnings.append(f"{name}: {error}")
+    progress(1.0)
+    ranked = dict(sorted(costs.items(), key=lambda item: item[1]))
+    return ExactCosts(optimum, ranked, tuple(warnings))
