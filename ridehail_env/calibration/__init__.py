@@ -1,0 +1,22 @@
+"""Turn trip records into a scenario.
+
+Files become rows (`tables`, `trips`), bad rows are dropped (`cleaning`, `period`), places are
+grouped (`places`, `regions`), and the regions' trips give the city (`estimates`, `city`).
+"""
+
+from importlib.util import find_spec
+
+for _package in ("duckdb", "tomlkit"):
+    if find_spec(_package) is None:
+        raise ModuleNotFoundError(
+            f"Calibration needs {_package}. In your clone of RideHail, run: "
+            'pip install ".[calibrate]"',
+            name=_package,
+        )
+
+from .options import Options  # noqa: E402
+from .output import check_destination, save  # noqa: E402
+from .pipeline import calibrate  # noqa: E402
+from .result import Calibration  # noqa: E402
+
+__all__ = ["Calibration", "Options", "calibrate", "check_destination", "save"]

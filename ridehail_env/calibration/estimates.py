@@ -1,0 +1,155 @@
+"""Estimate the regions' demand, prices, destinations, trip times and distances from their trips."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Floats
+from .options import Options
+from .period import Period
+from .places import Places
+from .regions import Regions, has_positions
+from .thin import pad, route_lengths
+from .workspace import Workspace
+
+ENOUGH_TRIPS = 10  # for a mean, or a region's destinations
+ENOUGH_FOR_PROFILE = 480  # twenty for each hour of the day
+SHORTEST_MINUTES = 1.0  # the simulator's work grows with the inverse of the shortest mean trip
+TOP_MPH = 100  # a recorded distance that implies more is a fault of the meter
+ASSUMED_MPH = 12.0
+DETOUR = 1.3  # miles of road per mile of straight line
+
+
+@dataclass(frozen=True)
+class Totals:
+    """Sums over the trips, by origin and destination region."""
+
+    trips: Floats
+    minutes: Floats
+    fares: Floats
+    measured_trips: Floats
+    """Those with a credible distance, to which the next two belong."""
+    measured_minutes: Floats
+    miles: Floats
+    by_hour: Floats
+    """(regions, 24) trips by origin and hour of the day."""
+
+
+@dataclass(frozen=True)
+class Estimates:
+    demand: Floats
+    hourly_demand: Floats | None
+    price: Floats
+    destinations: Floats
+    trip_minutes: Floats
+    miles: Floats
+    miles_source: str
+
+
+def add_up(workspace: Workspace, regions: Regions) -> Totals:
+    count = len(regions.names)
+    workspace.store(
+        "membership",
+        place=("INTEGER", range(len(regions.of_place))),
+        region=("INTEGER", regions.of_place.tolist()),
+    )
+    origin, destination, hour, *sums = workspace.columns(
+        f"""WITH regions AS (FROM places JOIN membership USING (place))
+        SELECT a.region AS a, b.region AS b, hour(start),
+            count(*), sum(seconds)::DOUBLE / 60, sum(fare)::DOUBLE, count(*) FILTER (measured),
+            (sum(seconds) FILTER (measured))::DOUBLE / 60, (sum(miles) FILTER (measured))::DOUBLE
+        FROM (SELECT *, miles > 0 AND miles < seconds / 3600 * {TOP_MPH} AS measured FROM trips)
+        JOIN regions a ON a.text = origin JOIN regions b ON b.text = destination
+        GROUP BY 1, 2, 3 ORDER BY 1, 2, 3"""
+    )
+
+    def table(column: Floats, width: int, values: Floats) -> Floats:
+        cells = (origin * width + column).astype(int)
+        total = np.bincount(cells, np.nan_to_num(values), count * width)
+        return total.reshape(count, width).astype(float)
+
+    trips, minutes, fares, *measured = (table(destination, count, values) for values in sums)
+    return Totals(trips, minutes, fares, *measured, by_hour=table(hour, 24, sums[0]))
+
+
+def estimate(
+    totals: Totals, period: Period, places: Places, regions: Regions, options: Options
+) -> Estimates:
+    pickups, all_trips = totals.trips.sum(axis=1), totals.trips.sum()
+    demand, hourly_demand = pickups / period.hours.sum(), None
+    if period.has_time_of_day and period.hours.all():
+        rates = totals.by_hour / period.hours
+        demand = rates.mean(axis=1)
+        hourly_demand = _profiles(rates, pickups) if options.hourly else None
+    if options.price is None:
+        price = pad(totals.fares.sum(axis=1), pickups, totals.fares.sum() / all_trips, ENOUGH_TRIPS)
+    else:
+        price = np.full_like(pickups, options.price)
+    popular = totals.trips.sum(axis=0) / all_trips
+    apart = _straight_miles(places, regions)
+    trip_minutes = _trip_minutes(totals, apart)
+    miles, miles_source = _miles(totals, trip_minutes, apart)
+    return Estimates(
+        demand=demand * options.scale,
+        hourly_demand=hourly_demand,
+        price=price,
+        destinations=pad(totals.trips, pickups[:, None], popular, ENOUGH_TRIPS),
+        trip_minutes=trip_minutes,
+        miles=miles,
+        miles_source=miles_source,
+    )
+
+
+def _profiles(rates: Floats, pickups: Floats) -> Floats:
+    """Multipliers that average 1. A thin region leans on the city's, a thin city on a flat day."""
+    city = rates.sum(axis=0) / rates.sum(axis=0).mean()
+    city = pad(city * pickups.sum(), np.asarray(pickups.sum()), 1.0, ENOUGH_FOR_PROFILE)
+    own = rates / np.where(pickups, rates.mean(axis=1), 1)[:, None]
+    return pad(own * pickups[:, None], pickups[:, None], city, ENOUGH_FOR_PROFILE)
+
+
+def _straight_miles(places: Places, regions: Regions) -> Floats | None:
+    """Between the regions' centres of traffic, if all have one."""
+    if not has_positions(places):
+        return None
+    weights = places.visits * places.located
+    traffic = np.bincount(regions.of_place, weights)
+    if not traffic.all():
+        return None
+    north, east = (
+        np.bincount(regions.of_place, weights * np.nan_to_num(axis)) / traffic
+        for axis in places.miles_from_centre().T
+    )
+    return np.asarray(np.hypot(north - north[:, None], east - east[:, None]))
+
+
+def _trip_minutes(totals: Totals, apart: Floats | None) -> Floats:
+    """A thin pair leans on both its directions together, and they on the lie of the city."""
+    trips, minutes = totals.trips + totals.trips.T, totals.minutes + totals.minutes.T
+    prior = route_lengths(minutes, trips)
+    if apart is not None and len(np.unique(apart[trips >= ENOUGH_TRIPS])) > 2:
+        seen = trips > 0
+        means = minutes[seen] / trips[seen]
+        trust = np.sqrt(np.minimum(trips[seen], ENOUGH_TRIPS))
+        slope, intercept = np.polyfit(apart[seen], means, 1, w=trust)
+        if slope > 0 and intercept > 0:
+            prior = intercept + slope * apart
+    either_way = pad(minutes, trips, prior, ENOUGH_TRIPS)
+    return pad(totals.minutes, totals.trips, either_way, ENOUGH_TRIPS).clip(SHORTEST_MINUTES)
+
+
+def _miles(totals: Totals, trip_minutes: Floats, apart: Floats | None) -> tuple[Floats, str]:
+    """The same in both directions, and 0 within a region."""
+    minutes = (trip_minutes + trip_minutes.T) / 2
+    measured = totals.measured_trips
+    if measured.sum() >= totals.trips.sum() / 4:
+        prior = minutes * totals.miles.sum() / totals.measured_minutes.sum()
+        miles = pad(totals.miles + totals.miles.T, measured + measured.T, prior, ENOUGH_TRIPS)
+        source = "the mean recorded distance of trips between two regions"
+    elif apart is not None:
+        miles, source = DETOUR * apart, f"{DETOUR} times the straight line between two regions"
+    else:
+        miles = minutes / 60 * ASSUMED_MPH
+        source = f"trip times at an assumed {ASSUMED_MPH:g} miles an hour"
+    np.fill_diagonal(miles, 0)
+    return miles, source

@@ -1,0 +1,155 @@
+"""Find the time that the records cover, which turns counts of trips into rates.
+
+Real files hold trips dated years off, skip months, and begin or end in the middle of a day. Time
+counts as covered where there are trips, or where chance alone could have left it empty.
+"""
+
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+
+import numpy as np
+
+from ..arrays import Bools, Floats, Ints
+from ..errors import InputError
+from .cleaning import drop_outside_dates, drop_outside_week
+from .options import Options
+from .workspace import Workspace
+
+DAY = 24 * 60  # times are in minutes since 1970
+STRAY_SHARE = 0.05  # of a typical day, or of a typical run of days
+CHANCE_GAP_TRIPS = 20  # a gap in which more trips were due is a hole in the records
+QUIET_DAYS = 7  # so many thin days in a row, between busy ones, are a holiday or a storm
+EDGE_SHARE = 0.04  # of the usual rate; below it, the records have not begun or have ended
+WHOLE_DAY = 16 * 60  # a lone day with trips over this long has a quiet night, not a missing one
+
+
+@dataclass(frozen=True)
+class Period:
+    start: datetime
+    end: datetime
+    hours: Floats
+    """(24,) how long each hour of the day was observed, over all days."""
+    has_time_of_day: bool
+
+
+def settle_period(workspace: Workspace, options: Options) -> Period:
+    """Drop the trips on stray dates and outside the filters, and measure the time that is left."""
+    drop_outside_dates(workspace, options)
+    minutes, counts = (
+        column.astype(np.int64)
+        for column in workspace.columns(
+            "SELECT floor(epoch(start) / 60), count(*) FROM trips GROUP BY 1 ORDER BY 1"
+        )
+    )
+    flaw = _clock_flaw(minutes, counts)
+    if flaw and options.hours:
+        raise InputError(f"--hours cannot be applied: {flaw}.")
+    if flaw:
+        workspace.note(f"Demand is taken as constant over the day: {flaw}.")
+    days, opens, closes = covered_time(minutes, counts, whole_days=bool(flaw))
+    workspace.store(
+        "covered",
+        day=("BIGINT", days.tolist()),
+        opens=("BIGINT", opens.tolist()),
+        closes=("BIGINT", closes.tolist()),
+    )
+    workspace.drop(
+        "stray date",
+        """NOT EXISTS (FROM covered WHERE day = start::DATE - DATE '1970-01-01'
+            AND 60 * hour(start) + minute(start) BETWEEN opens AND closes - 1)""",
+    )
+    drop_outside_week(workspace, options)
+
+    chosen = np.isin((days + 3) % 7, options.chosen_weekdays())  # 1970 began on a Thursday
+    days, opens, closes = days[chosen], opens[chosen], closes[chosen]
+    hour_starts = np.arange(0, DAY, 60)[:, None]
+    overlap = np.minimum(closes, hour_starts + 60) - np.maximum(opens, hour_starts)
+    hours = overlap.clip(0).sum(axis=1) / 60 * np.isin(np.arange(24), options.chosen_hours())
+    return Period(_moment(days[0], opens[0]), _moment(days[-1], closes[-1] - 1), hours, not flaw)
+
+
+def covered_time(minutes: Ints, counts: Ints, whole_days: bool) -> tuple[Ints, Ints, Ints]:
+    """The days covered, with the minute at which each one's records open and close."""
+    runs = _runs_of_days(minutes // DAY, counts)
+    days = np.concatenate([np.arange(first, last + 1) for first, last in runs])
+    opens, closes = np.zeros_like(days), np.full_like(days, DAY)
+    if whole_days:
+        return days, opens, closes
+    kept = np.isin(minutes // DAY, days)
+    minutes, counts = minutes[kept], counts[kept]
+    step = int(np.gcd.reduce(minutes, initial=60))  # Chicago rounds its times to 15 minutes
+
+    def profile(rows: slice) -> Floats:
+        return np.bincount(minutes[rows] % DAY // step, counts[rows], DAY // step).astype(float)
+
+    everything = profile(slice(None))
+    for run in runs:
+        for day in set(run):
+            own = profile(slice(*np.searchsorted(minutes, [day * DAY, (day + 1) * DAY])))
+            usual = (everything - own) / (len(days) - 1) if len(days) > 1 else _level(own, step)
+            index = np.searchsorted(days, day)
+            if day == run[0]:
+                opens[index] = step * _silent_start(own, usual)
+            if day == run[1]:
+                closes[index] = DAY - step * _silent_start(own[::-1], usual[::-1])
+    whole = (closes <= opens) | ((len(days) == 1) & (closes - opens >= WHOLE_DAY))
+    return days, np.where(whole, 0, opens), np.where(whole, DAY, closes)
+
+
+def _runs_of_days(day_of: Ints, counts: Ints) -> list[tuple[int, int]]:
+    """The first and last day of each stretch of records, without the strays."""
+    days, index = np.unique(day_of, return_inverse=True)
+    trips = np.bincount(index, counts).astype(float)
+    busy = np.flatnonzero(_busy_days(days, trips))
+    if len(busy) == 1:
+        return [(int(days[busy[0]]),) * 2]
+    gaps, thin_days = np.diff(days[busy]) - 1, np.diff(busy) - 1
+    daily = np.median(trips[busy]) / np.median(gaps + 1)
+    joined = (gaps * daily <= CHANCE_GAP_TRIPS) | ((gaps == thin_days) & (gaps <= QUIET_DAYS))
+    runs = np.split(busy, np.flatnonzero(~joined) + 1)
+    sizes = np.array([trips[run].sum() for run in runs])
+    least = STRAY_SHARE * _typical(sizes)
+    return [
+        (int(days[run[0]]), int(days[run[-1]]))
+        for run, size in zip(runs, sizes, strict=True)
+        if size >= least
+    ]
+
+
+def _busy_days(days: Ints, trips: Floats) -> Bools:
+    busy = trips >= STRAY_SHARE * _typical(trips)
+    months = days.astype("datetime64[D]").astype("datetime64[M]")
+    nearby = np.isin(months, months[busy])
+    # Thin days of the same month that add up to much are an uneven sample, not strays.
+    return nearby if trips[nearby & ~busy].sum() > STRAY_SHARE * trips.sum() else busy
+
+
+def _typical(sizes: Floats) -> float:
+    """The size of the group that the median trip is in. Any number of strays hardly moves it."""
+    return float(np.quantile(sizes, 0.5, weights=sizes, method="inverted_cdf"))
+
+
+def _level(trips: Floats, step: int) -> Floats:
+    """A flat profile at the rate of the day's typical hour."""
+    return np.full_like(trips, _typical(trips.reshape(24, -1).sum(axis=1)) * step / 60)
+
+
+def _silent_start(trips: Floats, usual: Floats) -> int:
+    """How many steps pass before the records begin: the likeliest change point, if it is clear."""
+    shortfall = np.concatenate([[0], np.cumsum(EDGE_SHARE * usual - trips)])
+    steps = len(trips) - int(np.argmax(shortfall[::-1]))
+    return steps if shortfall[steps] >= EDGE_SHARE * CHANCE_GAP_TRIPS else 0
+
+
+def _clock_flaw(minutes: Ints, counts: Ints) -> str | None:
+    """Why the time of day cannot be trusted, if it cannot."""
+    if not (minutes % DAY).any():
+        return "the start times are dates without a time of day"
+    by_hour = np.bincount(minutes % DAY // 60, counts, 24)
+    if by_hour[1:13].all() and by_hour[1:13].sum() == by_hour.sum():
+        return "the hours run from 1 to 12, without AM or PM"
+    return None
+
+
+def _moment(day: int, minute: int) -> datetime:
+    return datetime(1970, 1, 1) + timedelta(days=int(day), minutes=int(minute))

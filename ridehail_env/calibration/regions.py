@@ -1,0 +1,144 @@
+"""Group places into regions: by the user's table, by position, or by flows and trip times."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.cluster.vq import ClusterError, kmeans2, vq
+
+from ..arrays import Floats, Ints
+from ..errors import InputError
+from ..limits import MAX_REGIONS
+from .flows import flow_features, zone_travel
+from .places import Places
+from .workspace import Workspace
+from .zones import ZoneTable
+
+DEFAULT_REGIONS = 8
+SAMPLE_POINTS = 5000
+RESTARTS = 20
+LEAST_SHARE = 0.04  # of the mean region's pickups; a smaller cluster is no region
+LOCATED_SHARE = 0.9  # of trip ends must have a position for positions to decide
+
+
+@dataclass(frozen=True)
+class Regions:
+    names: list[str]
+    of_place: Ints
+    method: str
+    """How they were formed, to follow the word "grouped"."""
+
+
+def form_regions(
+    workspace: Workspace, places: Places, table: ZoneTable, wanted: int | None
+) -> Regions:
+    if table.regions:
+        return _from_table(workspace, places, table, wanted)
+    count = wanted or min(DEFAULT_REGIONS, np.count_nonzero(places.pickups))
+    if count == len(places.keys):
+        labels, method = np.arange(count), "one place to a region"
+    elif count > (available := np.count_nonzero(places.pickups)):
+        raise InputError(
+            f"--regions {count}: trips begin in only {available} places. Ask for at most that many."
+        )
+    elif not places.are_zones or has_positions(places):
+        labels, method = (
+            cluster(_positions(workspace, places), places.pickups, count),
+            "by position",
+        )
+    else:
+        features = flow_features(*zone_travel(workspace, places), dimensions=count)
+        labels, method = cluster(features, places.pickups, count), "by flows and trip times"
+    return _named(places, table, labels, method)
+
+
+def has_positions(places: Places) -> bool:
+    return bool(places.visits[places.located].sum() >= LOCATED_SHARE * places.visits.sum())
+
+
+def cluster(points: Floats, pickups: Floats, count: int) -> Ints:
+    """K-means over pickups, so that regions are small where demand is dense."""
+    weights = pickups.copy()
+    labels = _k_means(points, weights, count)
+    for _ in range(count):
+        demand = np.bincount(labels, pickups, count)
+        if demand.min() >= LEAST_SHARE * demand.mean():
+            break
+        # An outpost with hardly a customer gives up its centre and joins the nearest region.
+        weights[labels == demand.argmin()] = 0
+        if len(np.unique(points[weights > 0], axis=0)) < count:
+            break
+        labels = _k_means(points, weights, count)
+    return labels
+
+
+def _k_means(points: Floats, weights: Floats, count: int) -> Ints:
+    # SciPy's k-means takes no weights, so it gets evenly spaced draws from them.
+    draws = (np.arange(SAMPLE_POINTS) + 0.5) / SAMPLE_POINTS * weights.sum()
+    sample = points[np.searchsorted(np.cumsum(weights), draws)]
+    if len(np.unique(sample, axis=0)) < count:
+        sample = np.vstack([sample, points[weights > 0]])
+    fits = []
+    if len(np.unique(sample, axis=0)) >= count:
+        # Seeding costs the square of the count, and matters less when there are many.
+        for seed in range(RESTARTS if count <= 32 else 2):
+            try:
+                random = np.random.default_rng(seed)
+                fits.append(kmeans2(sample, count, 20, minit="++", missing="raise", seed=random)[0])
+            except ClusterError:
+                continue
+    if not fits:
+        raise InputError(f"--regions {count}: too few places can be told apart. Ask for fewer.")
+    best = min(fits, key=lambda centres: float(np.square(vq(sample, centres)[1]).sum()))
+    return vq(points, best)[0].astype(np.int64)
+
+
+def _positions(workspace: Workspace, places: Places) -> Floats:
+    """In miles. A zone without a position borrows that of the place it is quickest to reach."""
+    points = places.miles_from_centre()
+    lost = np.flatnonzero(~places.located).tolist()
+    if lost:
+        nearest = workspace.rows(
+            f"""WITH pairs AS (
+                SELECT a.place AS one, b.place AS other, seconds FROM trips
+                JOIN places a ON a.text = origin JOIN places b ON b.text = destination)
+            SELECT one, other FROM (FROM pairs UNION ALL SELECT other, one, seconds FROM pairs)
+            WHERE one IN {lost} AND other NOT IN {lost}
+            GROUP BY one, other ORDER BY avg(seconds) DESC, other"""
+        )
+        points[lost] = 0
+        for place, neighbour in dict(nearest).items():
+            points[place] = points[neighbour]
+    return points
+
+
+def _named(places: Places, table: ZoneTable, labels: Ints, method: str) -> Regions:
+    """Name a region after its busiest zone; without zones, number them from the busiest down."""
+    members = [np.flatnonzero(labels == label) for label in np.unique(labels)]
+    if places.are_zones:
+        members.sort(key=lambda group: group[places.pickups[group].argmax()])
+        busiest = [group[places.pickups[group].argmax()] for group in members]
+        names = [table.names.get(places.keys[place], places.names[place]) for place in busiest]
+        if len(set(map(str.casefold, names))) < len(names):
+            names = [places.names[place] for place in busiest]
+    else:
+        members.sort(key=lambda group: -places.pickups[group].sum())
+        names = [str(number + 1) for number in range(len(members))]
+    of_place = np.empty_like(labels)
+    for region, group in enumerate(members):
+        of_place[group] = region
+    return Regions(names, of_place, method)
+
+
+def _from_table(
+    workspace: Workspace, places: Places, table: ZoneTable, wanted: int | None
+) -> Regions:
+    of_place = [table.regions[key] for key in places.keys]
+    listed, visited = list(dict.fromkeys(table.regions.values())), set(of_place)
+    names = [name for name in listed if name in visited]
+    if wanted not in (None, len(listed), len(names)):
+        raise InputError(f"--regions {wanted}, but the zone table has {len(listed)}. Leave it out.")
+    if len(names) > MAX_REGIONS:
+        raise InputError(f"The zone table has {len(names):,} regions; the limit is {MAX_REGIONS}.")
+    if unused := [name for name in listed if name not in visited]:
+        workspace.note(f"Regions without any trip were left out: {', '.join(unused)}.")
+    return Regions(names, np.array([names.index(name) for name in of_place]), "by the zone table")

@@ -1,0 +1,139 @@
+"""Bring a Parquet or CSV file into the database, as it is written."""
+
+import glob
+from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+import duckdb
+
+from ..errors import InputError
+from .text import Layout, blocks, find_layout
+from .workspace import Workspace, literal
+
+SPARE_FIELDS = 4  # read past the header's end, to see whether a row spills over it
+_MISSING = ("", "na", "n/a", "#n/a", "<na>", "nan", "nat", "null", "none", "\\n", "-", "–", "?")
+_MISSING_LIST = ", ".join(map(literal, _MISSING))
+
+
+@dataclass(frozen=True)
+class Column:
+    header: str
+    sql: str
+    """Its name in the relation `source`."""
+    type: str
+
+    @property
+    def is_text(self) -> bool:
+        return self.type == "VARCHAR"
+
+    @property
+    def filled(self) -> str:
+        """SQL: whether a row has a value here, and not a blank or a word for "missing"."""
+        text = f"lower({trimmed(f'{self.sql}::VARCHAR')})"
+        return f"coalesce({text} NOT IN ({_MISSING_LIST}), false)"
+
+
+def trimmed(text: str) -> str:
+    """SQL: text without the blanks and quotes that spreadsheets leave around it."""
+    return rf"""regexp_replace({text}, '^(="|[\s\pZ''"])+|[\s\pZ"]+$', '', 'g')"""
+
+
+@dataclass(frozen=True)
+class Table:
+    path: Path
+    header: list[str]
+    columns: list[Column]
+    layout: Layout | None
+    """None for Parquet."""
+
+    def load(
+        self,
+        workspace: Workspace,
+        positions: Collection[int],
+        progress: Callable[[float], None] = lambda fraction: None,
+    ) -> None:
+        """Make these columns the relation `source`. Its `spilled` marks rows that are too long."""
+        chosen = [self.columns[position] for position in sorted(set(positions))]
+        names = ", ".join(column.sql for column in chosen)
+        if self.layout is None:
+            aliases = ", ".join(column.sql for column in self.columns)
+            rows = f"SELECT {names}, false AS spilled FROM {_parquet(self.path)} file({aliases})"
+        else:
+            self._copy_text(workspace, self.layout, names, progress)
+            # Files that were joined end to end repeat their header.
+            repeated = " AND ".join(f"trim({c.sql}) = {literal(c.header)}" for c in chosen)
+            blank = " AND ".join(f"coalesce(trim({c.sql}), '') = ''" for c in chosen)
+            workspace.rows(f"DELETE FROM text_rows WHERE ({repeated}) OR ({blank})")
+            rows = "FROM text_rows"
+        workspace.rows(f"CREATE OR REPLACE VIEW source AS {rows}")
+
+    def _copy_text(
+        self, workspace: Workspace, layout: Layout, names: str, progress: Callable[[float], None]
+    ) -> None:
+        fields = [f"c{position}" for position in range(len(self.header) + SPARE_FIELDS)]
+        types = ", ".join(f"{name}: 'VARCHAR'" for name in fields)
+        scratch = workspace.folder / "block.csv"
+        rows = f"""
+            SELECT {names}, trim(concat({", ".join(fields[-SPARE_FIELDS:])})) <> '' AS spilled
+            FROM read_csv(
+                {_exactly(scratch)}, columns = {{{types}}}, delim = {literal(layout.delimiter)},
+                quote = '"', escape = '"', header = false, auto_detect = false, parallel = false,
+                strict_mode = false, null_padding = true, hive_partitioning = false)"""
+        scratch.write_bytes(b"")
+        workspace.rows(f"CREATE OR REPLACE TABLE text_rows AS {rows}")
+        for block in blocks(self.path, layout):
+            scratch.write_bytes(block.data)
+            try:
+                count = workspace.value(f"INSERT INTO text_rows {rows}")
+            except duckdb.InvalidInputException:
+                block.check_quotes(layout.delimiter)
+                raise
+            if b'"' in block.data and count <= block.data.count(b"\n", 0, -1):
+                block.check_quotes(layout.delimiter)
+            if not block.was_utf8:
+                workspace.note(
+                    f"{self.path.name} is not UTF-8 and was read as Windows-1252. "
+                    "If names look wrong, save it as UTF-8."
+                )
+            progress(block.fraction_read)
+
+
+@contextmanager
+def open_table(workspace: Workspace, path: Path, expected: Collection[str]) -> Iterator[Table]:
+    """Find a file's header by the names expected in it. Errors inside the block name the file."""
+    try:
+        yield _table(workspace, path, expected)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    except OSError as error:
+        raise InputError(f"{error.filename or path}: {error.strerror or error}.") from None
+    except duckdb.Error as error:
+        if isinstance(error, duckdb.InterruptException) or str(workspace.folder) in str(error):
+            raise
+        cause = str(error).splitlines()[0]
+        raise InputError(f"{path}: cannot be read; it may be damaged. {cause}") from None
+
+
+def _table(workspace: Workspace, path: Path, expected: Collection[str]) -> Table:
+    if path.exists() and not path.is_file():
+        raise InputError("this is a folder or a pipe. Name the files themselves.")
+    with path.open("rb") as file:
+        is_parquet = file.read(4) == b"PAR1"
+    layout = None if is_parquet else find_layout(path, expected)
+    if layout is None:
+        described = [row[:2] for row in workspace.rows(f"DESCRIBE FROM {_parquet(path)}")]
+    else:
+        described = [(name, "VARCHAR") for name in layout.header]
+    columns = [Column(name, f"c{at}", kind) for at, (name, kind) in enumerate(described)]
+    return Table(path, [column.header for column in columns], columns, layout)
+
+
+def _parquet(path: Path) -> str:
+    return f"read_parquet({_exactly(path)}, binary_as_string = true, hive_partitioning = false)"
+
+
+def _exactly(path: Path) -> str:
+    """SQL for this one file, which DuckDB would otherwise take for a pattern or an address."""
+    return literal(glob.escape(str(path.absolute())))

@@ -1,0 +1,142 @@
+"""Read moments in time: ISO, 12-hour, day-first, with an offset, or as a count since an epoch."""
+
+from collections import Counter
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+
+from ..errors import InputError, suggest
+from .dates import read_dates
+from .options import Options
+from .tables import Column, trimmed
+from .workspace import Workspace, literal
+
+_PLAIN_ISO = r"\d{4}-\d\d-\d\d[ T]\d\d:\d\d(:\d\d(\.\d+)?)?"
+_CLOCK_ONWARD = r"[\sT,]\s*\d\d?:\d\d.*"
+_CLOCK = (
+    r"(?i)[\sT,](\d\d?):(\d\d)(?::(\d\d)(?:[.,](\d+))?)?\s*(?:([ap])\.?\s?m\.?)?"
+    r"\s*(z|utc|gmt|[ecmp][sd]t)?\s*(?:([-+])(\d\d):?(\d\d)?)?$"
+)
+_CLOCK_PARTS = "['h', 'm', 's', 'fraction', 'half', 'zone', 'sign', 'offset_h', 'offset_m']"
+_COUNT = r"\d{5}([.,]\d+)?|\d{9,19}(\.\d+)?"
+_EXCEL_DAYS_BEFORE_1970 = 25569
+
+
+@dataclass(frozen=True)
+class Moment:
+    """SQL that reads a column, over the relation that `with_moments` gives."""
+
+    clock: str
+    """The date and time as written."""
+    offset: str = "NULL::BIGINT"
+    """Minutes ahead of UTC, where the file says."""
+    helper: str = ""
+    join: str = ""
+
+    @property
+    def instant(self) -> str:
+        return f"({self.clock} - to_minutes(coalesce({self.offset}, 0)))"
+
+    def local(self, timezone: str | None) -> str:
+        if timezone is None:
+            return self.clock
+        return f"timezone({literal(timezone)}, {self.instant}::TIMESTAMPTZ)"
+
+
+def with_moments(moments: Collection[Moment]) -> str:
+    """SQL for `source` with the helper columns and calendars that these moments refer to."""
+    helpers = "".join(moment.helper for moment in moments)
+    return f"(SELECT *{helpers} FROM source)" + "".join(moment.join for moment in moments)
+
+
+def check_timezone(workspace: Workspace, timezone: str) -> None:
+    known = [name for (name,) in workspace.rows("SELECT name FROM pg_timezone_names()")]
+    if timezone.casefold() not in map(str.casefold, known):
+        raise InputError(f"--timezone: {timezone!r} is unknown. {suggest(timezone, known)}")
+
+
+def time_readers(
+    workspace: Workspace, columns: Sequence[Column], options: Options
+) -> dict[Column, Moment]:
+    """How to read each column of `source` as moments, which are NULL where that fails."""
+    readers = {}
+    written = []
+    for column in columns:
+        if column.type.startswith(("TIMESTAMP", "DATE")):
+            offset = "0" if "TIME ZONE" in column.type else Moment.offset
+            readers[column] = Moment(f"TRY_CAST({column.sql} AS TIMESTAMP)", offset)
+        elif _share_matching(workspace, column, _PLAIN_ISO) == 1:
+            readers[column] = Moment(f"TRY_CAST({column.sql} AS TIMESTAMP)")
+        elif _share_matching(workspace, column, _COUNT) > 0.5:
+            readers[column] = _from_count(column)
+        else:
+            written.append(column)
+    if written:
+        _store_calendar(workspace, written, options)
+    return readers | {column: _from_text(column) for column in written}
+
+
+def _share_matching(workspace: Workspace, column: Column, pattern: str) -> float:
+    matches = f"regexp_full_match({column.sql}::VARCHAR, '{pattern}')"
+    return float(workspace.value(f"SELECT avg({matches}::INT) FROM source") or 0)
+
+
+def _from_count(column: Column) -> Moment:
+    """Excel's days since 1900, or Unix time in seconds or a thousandth, millionth or billionth."""
+    count = f"TRY_CAST(replace({column.sql}::VARCHAR, ',', '.') AS DOUBLE)"
+    seconds = f"""CASE
+        WHEN {count} BETWEEN 1e4 AND 1e5 THEN ({count} - {_EXCEL_DAYS_BEFORE_1970}) * 86400
+        WHEN {count} BETWEEN 1e8 AND 1e19 THEN {count} / pow(1000, floor((log({count}) - 8) / 3))
+    END"""
+    clock = f"make_timestamp(round({seconds})::BIGINT * 1000000)"
+    return Moment(clock, f"CASE WHEN {count} >= 1e8 THEN 0 END")
+
+
+def _tidy(column: Column) -> str:
+    return rf"regexp_replace({trimmed(f'{column.sql}::VARCHAR')}, '\pZ+', ' ', 'g')"
+
+
+def _date_text(column: Column) -> str:
+    return f"regexp_replace({_tidy(column)}, '{_CLOCK_ONWARD}', '')"
+
+
+def _store_calendar(workspace: Workspace, columns: Sequence[Column], options: Options) -> None:
+    """Even a huge file has few distinct dates, so Python can weigh them all."""
+    rows: Counter[str] = Counter()
+    for column in columns:
+        query = f"""SELECT {_date_text(column)} AS text, count(*) AS n FROM source
+            WHERE text IS NOT NULL GROUP BY text ORDER BY n DESC, text LIMIT 50000"""
+        rows.update(dict(workspace.rows(query)))
+    dates, note = read_dates(rows, options)
+    if note:
+        workspace.note(note)
+    workspace.store("calendar", text=("VARCHAR", list(dates)), day=("DATE", list(dates.values())))
+
+
+def _from_text(column: Column) -> Moment:
+    calendar, parts = f"{column.sql}_calendar", f"{column.sql}_clock"
+
+    def part(name: str) -> str:
+        return f"coalesce(TRY_CAST({parts}.{name} AS BIGINT), 0)"
+
+    hour = f"""CASE
+        WHEN {parts}.half = '' AND {part("h")} <= 24 THEN {part("h")}
+        WHEN {part("h")} <= 12 THEN {part("h")} % 12 + 12 * (lower({parts}.half) = 'p')::INT
+    END"""
+    # Spreadsheets write midnight as the bare date.
+    seconds = f"""CASE
+        WHEN {parts}.h = '' THEN CASE WHEN NOT contains({column.sql}::VARCHAR, ':') THEN 0 END
+        WHEN {part("m")} < 60 AND {part("s")} <= 60
+        THEN 3600 * {hour} + 60 * {part("m")} + {part("s")}
+            + ('0.' || {parts}.fraction || '0')::DOUBLE
+    END"""
+    offset = f"""CASE
+        WHEN {parts}.sign <> ''
+        THEN ({parts}.sign || '1')::INT * (60 * {part("offset_h")} + {part("offset_m")})
+        WHEN lower({parts}.zone) IN ('z', 'utc', 'gmt') THEN 0
+    END"""
+    return Moment(
+        clock=f"({calendar}.day + to_microseconds((1e6 * {seconds})::BIGINT))",
+        offset=offset,
+        helper=f", regexp_extract({_tidy(column)}, '{_CLOCK}', {_CLOCK_PARTS}) AS {parts}",
+        join=f" LEFT JOIN calendar {calendar} ON {calendar}.text = {_date_text(column)}",
+    )
