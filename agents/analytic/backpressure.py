@@ -26,7 +26,7 @@ from ridehail_env.scenario import Scenario
 from ..agent import Agent
 from ..bounds.fluid import average_fare, fluid_schedule
 from .dispatch import Ranking
-from .fluid import worthwhile
+from .fluid import schedule_notes, worthwhile
 
 
 @dataclass(frozen=True)
@@ -63,6 +63,7 @@ class BackpressureAgent(Agent):
         self.tuning = tuning or Tuning()
         network = self._network
         schedule = fluid_schedule(network)
+        self.notes = schedule_notes(network)
         regions = np.eye(network.region_count)
         serves, uses = regions[network.customer_region], regions[network.car_region]
 
@@ -90,7 +91,10 @@ class BackpressureAgent(Agent):
         )
 
     def _decide(self, observed: Observed) -> tuple[Floats32, Ints]:
-        network, tuning, period = self._network, self.tuning, observed.period
+        network, tuning = self._network, self.tuning
+        if not network.hourly:  # one row of the schedule then serves the whole batch
+            observed = observed._replace(hour=np.zeros(1))
+        period = observed.period
         car_premium, ride_premium = self._premiums(observed, period)
         taken = car_premium[:, network.car_region]
         fluid = self._typical_costs[period] + tuning.trust * self._regional_costs[period]

@@ -77,7 +77,7 @@ def solve_bellman(parameters: Workload) -> BellmanSolution:
         x = np.asarray(y, dtype=float) / y_unit
         if not (x >= 0).all():
             raise InputError("v is defined for y ≥ 0 only.")
-        return np.clip(fluid_v + v_unit * curve(x), -r, h / eta)
+        return np.asarray(np.clip(fluid_v + v_unit * curve(x), -r, h / eta))
 
     fluid_beta = fluid_v * (a - alpha_hat * fluid_v / 4)
     return BellmanSolution(fluid_beta + eta * y_unit * v_unit * delta, v)

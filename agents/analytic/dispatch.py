@@ -104,6 +104,5 @@ def _stocks(network: Network, safety_stock: ArrayLike) -> Ints:
         raise problem from None
     if given.dtype.kind not in "iuf" or (given != given.round().clip(0, MAX_FLEET)).any():
         raise problem
-    stocks = np.maximum(given[network.car_region], 1).astype(np.int64)
-    stocks[: network.region_count] = 1
-    return stocks
+    local = network.car_region == network.customer_region
+    return np.where(local, 1, given[network.car_region].clip(min=1)).astype(np.int64)

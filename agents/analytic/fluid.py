@@ -6,7 +6,7 @@ from ridehail_env.arrays import Bools, Floats
 from ridehail_env.network import Network, network_of
 from ridehail_env.scenario import Scenario
 
-from ..bounds.fluid import fluid_schedule
+from ..bounds.fluid import MAX_LINKED_REGIONS, fluid_schedule
 from .dispatch import Dispatch, ordered_priorities
 from .paired import PairedAgent
 from .pricing import FixedPrices
@@ -23,7 +23,16 @@ def make_fluid_agent(scenario: Scenario, seed: int | None = None) -> PairedAgent
     priorities = np.array([ordered_priorities(network, row) for row in scores])
     priorities *= planned | worthwhile(network, relative, schedule.activity_costs)
     dispatch = Dispatch(priorities, odds=np.where(planned, schedule.flows, 1.0))
-    return PairedAgent("fluid", scenario, seed, FixedPrices(relative * network.price), dispatch)
+    prices = FixedPrices(relative * network.price, notes=schedule_notes(network))
+    return PairedAgent("fluid", scenario, seed, prices, dispatch)
+
+
+def schedule_notes(network: Network) -> tuple[str, ...]:
+    note = (
+        f"With over {MAX_LINKED_REGIONS} regions the fluid program is solved for each hour alone, "
+        "so it does not save cars for the hours ahead."
+    )
+    return (note,) if network.hourly and network.region_count > MAX_LINKED_REGIONS else ()
 
 
 def worthwhile(network: Network, relative_prices: Floats, activity_costs: Floats) -> Bools:

@@ -19,7 +19,10 @@ from ridehail_env.arrays import Bools
 from ridehail_env.network import Network, network_of
 from ridehail_env.scenario import Scenario
 
-CORRECTIONS_NOTE = "The bellman prices correct the paper's σ² and r. That is our reading, not the authors' erratum."
+CORRECTIONS_NOTE = (
+    "The bellman prices correct the paper's σ² and r. "
+    "That is our reading, not the authors' erratum."
+)
 
 
 @dataclass(frozen=True)

@@ -14,13 +14,13 @@ from functools import lru_cache
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import linprog
 from scipy.sparse.csgraph import connected_components
 
 from ridehail_env.arrays import Bools, Floats, Ints
-from ridehail_env.errors import InputError
 from ridehail_env.network import Network, network_of
 from ridehail_env.scenario import Scenario
+
+from ..bounds.linear import minimise
 
 _NEGLIGIBLE = 1e-9
 
@@ -119,14 +119,8 @@ class _Transport:
 
     def _solve(self, costs: Floats) -> tuple[Floats, Floats]:
         # HiGHS's tolerances are absolute, so count in millionths for the sake of tiny regions.
-        result = linprog(
-            costs[self._allowed],
-            A_eq=self._matrix[:, self._allowed],
-            b_eq=1e6 * self._totals,
-            method="highs-ds",
+        allowed, solution = self._allowed, np.zeros(len(costs))
+        solution[allowed], shadow = minimise(
+            costs[allowed], self._matrix[:, allowed], 1e6 * self._totals
         )
-        if result.x is None:
-            raise InputError(f"The nominal plan could not be computed: {result.message}")
-        solution = np.zeros(len(costs))
-        solution[self._allowed] = result.x / 1e6
-        return solution, costs - self._matrix.T @ result["eqlin"]["marginals"]
+        return solution / 1e6, costs - self._matrix.T @ shadow

@@ -71,7 +71,7 @@ def _choices(chain: Chain, rule: Rule, states: Ints, activities: Ints) -> Floats
         fullest = (cars * best).argmax(axis=1, keepdims=True)
         return np.asarray(best & (np.arange(len(activities)) == fullest), dtype=float)
     odds = best * rule.odds[0, activities]
-    return np.divide(odds, odds.sum(axis=1, keepdims=True), out=np.zeros(odds.shape), where=best)
+    return np.asarray(odds / np.where(best, odds.sum(axis=1, keepdims=True), 1.0))
 
 
 def _recurrent_part(dynamics: Dynamics) -> Dynamics:

@@ -13,23 +13,24 @@ With one period, cars simply balance in each region. Revenue is concave, so the 
 replaces it by tangents, and adds more around its own solution until they no longer matter.
 """
 
-from dataclasses import dataclass
 from functools import lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import linprog
 
 from ridehail_env.arrays import Floats
-from ridehail_env.errors import InputError
 from ridehail_env.network import Network, network_of
 from ridehail_env.scenario import Scenario
 
+from .linear import minimise
 from .surplus import ride_surplus
 
+MAX_LINKED_REGIONS = 32
+"""In a larger city, one program for the whole day is too slow, and each hour is solved alone."""
 
-@dataclass(frozen=True, eq=False)
-class FluidSolution:
+
+class FluidSolution(NamedTuple):
     """Flows and their shadow prices in dollars. The first axis of each array is the period."""
 
     flows: Floats
@@ -40,8 +41,8 @@ class FluidSolution:
     """(periods, J) what a ride costs in all: the pickup, the car's time, and where it ends up."""
     ride_costs: Floats
     """(periods, I) the least of those for each region's customers."""
-    fleet_cost: float
-    """What one more car would add to the cost per hour."""
+    fleet_costs: Floats
+    """(periods,) what one more car would add to the cost per hour, on the program's average."""
 
 
 @lru_cache(maxsize=64)
@@ -53,17 +54,21 @@ def fluid_bound(scenario: Scenario) -> float:
     """
     network = network_of(scenario)
     demand = network.demand.mean(axis=0, keepdims=True)
-    solution = _solve(network, demand, refinements=6)
+    solution = _solve(network, demand, refinements=6 if network.region_count <= 128 else 2)
     # The Lagrangian dual is a bound at any shadow prices, however exactly they were found.
     surplus = ride_surplus(network.curve, solution.ride_costs / network.price)
     given_up = float(np.sum(demand * network.price * (1 - surplus)))
-    return given_up + network.fleet_size * min(solution.fleet_cost, float(network.idle_cost.min()))
+    per_car = min(solution.fleet_costs[0], network.idle_cost.min())
+    return given_up + network.fleet_size * float(per_car)
 
 
 @lru_cache(maxsize=8)
 def fluid_schedule(network: Network) -> FluidSolution:
     """Flows that the fleet can carry in every hour, with idle cars kept from one to the next."""
-    return _solve(network, network.demand, refinements=2 if network.hourly else 6)
+    if network.region_count <= MAX_LINKED_REGIONS:
+        return _solve(network, network.demand, refinements=3)
+    hours = [_solve(network, demand[None], refinements=1) for demand in network.demand]
+    return FluidSolution(*map(np.concatenate, zip(*hours, strict=True)))
 
 
 def average_fare(network: Network) -> float:
@@ -97,7 +102,7 @@ class _Program:
         periods, regions = demand.shape
         # Units in which the solution is near 1, since the solver's tolerances are absolute.
         capacity = network.fleet_size / network.mean_trip_hours()
-        self._rides = min(float(demand.sum(axis=1).max()), capacity) / regions
+        self._rides = min(float(demand.sum(axis=1).max()) or capacity, capacity) / regions
         self._fare = average_fare(network)
 
         each, same = sparse.eye_array(periods), sparse.eye_array(regions, format="csc")
@@ -105,23 +110,18 @@ class _Program:
         first = np.eye(1, periods)
         under_way = (network.destinations * network.trip_hours).T
         every = sparse.eye_array(demand.size)
-        self._matrix = sparse.block_array(
-            [
-                [sparse.kron(each, same[:, network.customer_region]), None, -every],
-                [
-                    sparse.kron(each, same[:, network.car_region]),
-                    sparse.kron(change, same),
-                    sparse.kron(change, under_way) - sparse.kron(each, network.destinations.T),
-                ],
-                [
-                    None,
-                    sparse.kron(first, np.ones((1, regions))),
-                    sparse.kron(first, under_way.sum(axis=0, keepdims=True)),
-                ],
-                [None, None, every],
-            ],
-            format="csc",
-        )
+        # Each block is (what ties periods together) ⊗ (what ties regions together).
+        kron = sparse.kron
+        supply = [kron(each, same[:, network.customer_region]), None, -every]
+        balance = [
+            kron(each, same[:, network.car_region]),
+            kron(change, same),
+            kron(change, under_way) - kron(each, network.destinations.T),
+        ]
+        everywhere = np.ones((1, regions))
+        fleet = [None, kron(first, everywhere), kron(first, everywhere @ under_way)]
+        blocks: list[Any] = [supply, balance, fleet, [None, None, every]]
+        self._matrix = sparse.block_array(blocks, format="csc")
         self._fleet_row = 2 * demand.size
         self._costs = np.r_[
             np.tile(network.pickup_cost, periods),
@@ -131,9 +131,8 @@ class _Program:
 
     def solve(self, slopes: Floats) -> FluidSolution:
         """Solve with these tangents: one ascending row of slopes for each period and region."""
-        network, (periods, regions) = self._network, self._demand.shape
+        network, curve = self._network, self._network.curve
         rows, columns = self._matrix.shape
-        curve = network.curve
         # One tangent hands over to the next where the curve's own slope lies midway between them.
         corners = curve.response(curve.best_price((slopes[:, 1:] + slopes[:, :-1]) / 2))
         widths = -np.diff(corners, prepend=curve.response(0.0), append=0.0)
@@ -143,22 +142,21 @@ class _Program:
             (-np.ones(len(owner)), (self._fleet_row + 1 + owner, np.arange(len(owner)))),
             shape=(rows, len(owner)),
         )
-        earnings = slopes[owner, tangent] * network.price[owner % regions]
-        most = np.r_[np.full(columns, np.inf), widths[owner, tangent]]
-        result = linprog(
+        earnings = slopes[owner, tangent] * network.price[owner % network.region_count]
+        solution, shadow = minimise(
             np.r_[self._costs, -earnings] / self._fare,
-            A_eq=sparse.hstack([self._matrix, pieces]),
-            b_eq=(np.arange(rows) == self._fleet_row) * network.fleet_size / self._rides,
-            bounds=np.c_[np.zeros(len(most)), most],
+            sparse.hstack([self._matrix, pieces], format="csc"),
+            np.where(np.arange(rows) == self._fleet_row, network.fleet_size / self._rides, 0.0),
+            most=np.r_[np.full(columns, np.inf), widths[owner, tangent]],
         )
-        if result.x is None:
-            raise InputError(f"The fluid program could not be solved: {result.message}")
+        return self._read(solution * self._rides, shadow * self._fare)
 
+    def _read(self, solution: Floats, shadow: Floats) -> FluidSolution:
+        network, (periods, regions) = self._network, self._demand.shape
         # Only the balance and fleet rows price a ride; the others just add variables up.
-        shadow = result["eqlin"]["marginals"] * self._fare
         shadow[: self._demand.size] = shadow[self._fleet_row + 1 :] = 0
         starts = periods * network.activity_count + self._demand.size * np.arange(3)
-        flows, idle, *_ = np.split(np.maximum(result.x, 0) * self._rides, starts)
+        flows, idle, *_ = np.split(solution, starts)
         fetching, _, riding, _ = np.split(self._costs - self._matrix.T @ shadow, starts)
         activity_costs = (
             fetching.reshape(periods, -1) + riding.reshape(periods, -1)[:, network.customer_region]
@@ -170,5 +168,5 @@ class _Program:
             idle.reshape(periods, -1),
             activity_costs,
             ride_costs,
-            fleet_cost=float(shadow[self._fleet_row]) / periods,
+            np.full(periods, shadow[self._fleet_row] / periods),
         )

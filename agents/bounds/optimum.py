@@ -86,7 +86,7 @@ def _best_response(chain: Chain, values: Floats) -> Dynamics:
     states = np.arange(chain.size)
     costs = chain.cost_without_rides()
     taken = np.zeros((network.region_count, chain.size))
-    for region in np.flatnonzero(network.demand[0]):
+    for region in np.flatnonzero(network.demand[0]).tolist():
         activities = np.flatnonzero(network.customer_region == region)
         ride_costs, has_car = _ride_costs(chain, values, activities)
         choice = np.where(has_car, ride_costs, np.inf).argmin(axis=0)

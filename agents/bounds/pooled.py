@@ -1,4 +1,4 @@
-"""The pooled chain: any car may serve anyone, waits at the lowest holding cost, and is fetched free.
+"""The pooled chain: any car may serve anyone for free, and waits at the lowest holding cost.
 
 The number of idle cars W is then a birth-death chain. With trips that end at rate η_n and
 h = min h_i − h_0, every ride saves h/η_n of holding cost, so
@@ -53,7 +53,7 @@ def pooled_bound(scenario: Scenario) -> float:
     idle_cost = float(network.idle_cost.min())
     saving = idle_cost * trip_hours
     prices, group = np.unique(network.price, return_inverse=True)
-    demand = np.bincount(group, weights=network.demand[0])
+    demand = np.bincount(group, weights=network.demand[0]).astype(float)
 
     # With cars to spare, u = 0. That is exact once the fleet is 12 deviations above the load.
     low, high = 0.0, float(demand * prices @ ride_surplus(curve, -saving / prices))
