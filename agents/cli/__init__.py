@@ -15,6 +15,7 @@ from ridehail_env.errors import InputError
 
 from .calibrate import calibrate
 from .common import say
+from .evaluate import evaluate
 from .scenarios import scenarios
 from .solve import solve
 
@@ -25,7 +26,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (solve, calibrate, scenarios):
+for command in (evaluate, solve, calibrate, scenarios):
     app.command()(command)
 
 

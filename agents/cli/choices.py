@@ -1,0 +1,44 @@
+"""Arguments of the commands that run agents or write a report."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ridehail_env import InputError, Scenario
+
+AGENT_HELP = "PRICING+DISPATCH, fluid, backpressure, optimal, ppo, or the folder of a training run."
+
+RunScenarioOption = Annotated[
+    str | None,
+    typer.Option(
+        "--scenario",
+        help="A built-in name or the path of a TOML file.",
+        show_default="a training run's own, or else manhattan",
+    ),
+]
+ReportOption = Annotated[
+    Path | None, typer.Option("--out", help="A folder for report.html, with JSON and CSV.")
+]
+OverwriteOption = Annotated[
+    bool, typer.Option("--overwrite", help="Let --out replace what another command wrote there.")
+]
+
+
+def scenario_for(agent_names: Sequence[str], chosen: str | None) -> Scenario | str:
+    """The scenario that the user chose; failing that, the one that the agents were trained in."""
+    from ..analytic import AGENT_NAMES
+
+    if chosen is not None:
+        return chosen
+    built_in = (*AGENT_NAMES, "ppo")
+    runs = [name for name in agent_names if name.lower() not in built_in and Path(name).is_dir()]
+    if not runs:
+        return "manhattan"
+    from ..ppo.saved import scenario_of_run
+
+    first, *others = (scenario_of_run(Path(run)) for run in runs)
+    if any(other != first for other in others):
+        raise InputError("These runs were trained in different scenarios. Name one: --scenario.")
+    return first
