@@ -16,6 +16,7 @@ from ridehail_env.errors import InputError
 from .calibrate import calibrate
 from .common import say
 from .evaluate import evaluate
+from .reproduce import reproduce
 from .scenarios import scenarios
 from .solve import solve
 
@@ -26,7 +27,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (evaluate, solve, calibrate, scenarios):
+for command in (evaluate, solve, reproduce, calibrate, scenarios):
     app.command()(command)
 
 
