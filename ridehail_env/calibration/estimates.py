@@ -24,6 +24,8 @@ DETOUR = 1.3  # miles of road per mile of straight line
 class Totals:
     """Sums over the trips, by origin and destination region."""
 
+    by_hour: Floats
+    """(regions, 24) trips by origin and hour of the day."""
     trips: Floats
     minutes: Floats
     fares: Floats
@@ -31,8 +33,6 @@ class Totals:
     """Those with a credible distance, to which the next two belong."""
     measured_minutes: Floats
     miles: Floats
-    by_hour: Floats
-    """(regions, 24) trips by origin and hour of the day."""
 
 
 @dataclass(frozen=True)
@@ -68,8 +68,7 @@ def add_up(workspace: Workspace, regions: Regions) -> Totals:
         total = np.bincount(cells, np.nan_to_num(values), count * width)
         return total.reshape(count, width).astype(float)
 
-    trips, minutes, fares, *measured = (table(destination, count, values) for values in sums)
-    return Totals(trips, minutes, fares, *measured, by_hour=table(hour, 24, sums[0]))
+    return Totals(table(hour, 24, sums[0]), *(table(destination, count, each) for each in sums))
 
 
 def estimate(

@@ -4,6 +4,8 @@ import os
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 
+from threadpoolctl import threadpool_limits
+
 from ..errors import InputError
 from .city import build_city, busy_load
 from .cleaning import drop_faulty
@@ -44,7 +46,8 @@ def calibrate(
         zone_table = drop_unknown_places(workspace, read, options)
         period = settle_period(workspace, options)
         places = survey_places(workspace, read, zone_table)
-        regions = form_regions(workspace, places, zone_table, options.regions)
+        with threadpool_limits(1):  # on matrices this small, more threads only spin
+            regions = form_regions(workspace, places, zone_table, options.regions)
         totals = add_up(workspace, regions)
     estimates = estimate(totals, period, places, regions, options)
     used, load = int(totals.trips.sum()), busy_load(estimates)

@@ -33,10 +33,11 @@ def form_regions(
 ) -> Regions:
     if table.regions:
         return _from_table(workspace, places, table, wanted)
-    count = wanted or min(DEFAULT_REGIONS, np.count_nonzero(places.pickups))
+    available = int(np.count_nonzero(places.pickups))
+    count = wanted or min(DEFAULT_REGIONS, available)
     if count == len(places.keys):
         labels, method = np.arange(count), "one place to a region"
-    elif count > (available := np.count_nonzero(places.pickups)):
+    elif count > available:
         raise InputError(
             f"--regions {count}: trips begin in only {available} places. Ask for at most that many."
         )
@@ -89,7 +90,7 @@ def _k_means(points: Floats, weights: Floats, count: int) -> Ints:
     if not fits:
         raise InputError(f"--regions {count}: too few places can be told apart. Ask for fewer.")
     best = min(fits, key=lambda centres: float(np.square(vq(sample, centres)[1]).sum()))
-    return vq(points, best)[0].astype(np.int64)
+    return np.asarray(vq(points, best)[0], dtype=np.int64)
 
 
 def _positions(workspace: Workspace, places: Places) -> Floats:

@@ -57,7 +57,7 @@ class Calibration:
             "period_start": self.period.start.isoformat(),
             "period_end": self.period.end.isoformat(),
             "hours_observed": float(self.period.hours.sum()),
-            "trips_per_hour": sum(region.demand for region in self.scenario.regions),
+            "trips_per_hour": round(sum(region.demand for region in self.scenario.regions), 9),
             "fleet_size": self.scenario.fleet_size,
             "regions": len(self.scenario.regions),
             "zones": self.zones,

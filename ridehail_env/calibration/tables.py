@@ -13,8 +13,8 @@ from .text import Layout, blocks, find_layout
 from .workspace import Workspace, literal
 
 SPARE_FIELDS = 4  # read past the header's end, to see whether a row spills over it
-_MISSING = ("", "na", "n/a", "#n/a", "<na>", "nan", "nat", "null", "none", "\\n", "-", "–", "?")
-_MISSING_LIST = ", ".join(map(literal, _MISSING))
+MISSING = ("", "na", "n/a", "#n/a", "<na>", "nan", "nat", "null", "none", "\\n", "-", "–", "?")
+_MISSING_LIST = ", ".join(map(literal, MISSING))
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,7 @@ class Table:
         else:
             self._copy_text(workspace, self.layout, names, progress)
             # Files that were joined end to end repeat their header.
-            repeated = " AND ".join(f"trim({c.sql}) = {literal(c.header)}" for c in chosen)
+            repeated = " AND ".join(f"contains({c.sql}, {literal(c.header)})" for c in chosen)
             blank = " AND ".join(f"coalesce(trim({c.sql}), '') = ''" for c in chosen)
             workspace.rows(f"DELETE FROM text_rows WHERE ({repeated}) OR ({blank})")
             rows = "FROM text_rows"
@@ -109,9 +109,11 @@ def open_table(workspace: Workspace, path: Path, expected: Collection[str]) -> I
         raise InputError(f"{path}: {error}") from None
     except OSError as error:
         raise InputError(f"{error.filename or path}: {error.strerror or error}.") from None
+    except (duckdb.InterruptException, duckdb.OutOfMemoryException):
+        raise
     except duckdb.Error as error:
-        if isinstance(error, duckdb.InterruptException) or str(workspace.folder) in str(error):
-            raise
+        if isinstance(error, duckdb.IOException) and str(workspace.folder) in str(error):
+            raise  # our own disk is at fault, not the file
         cause = str(error).splitlines()[0]
         raise InputError(f"{path}: cannot be read; it may be damaged. {cause}") from None
 

@@ -7,14 +7,20 @@ from dataclasses import dataclass
 from ..errors import InputError, suggest
 from .dates import read_dates
 from .options import Options
-from .tables import Column, trimmed
+from .tables import Column
 from .workspace import Workspace, literal
 
 _PLAIN_ISO = r"\d{4}-\d\d-\d\d[ T]\d\d:\d\d(:\d\d(\.\d+)?)?"
-_CLOCK_ONWARD = r"[\sT,]\s*\d\d?:\d\d.*"
-_CLOCK = (
-    r"(?i)[\sT,](\d\d?):(\d\d)(?::(\d\d)(?:[.,](\d+))?)?\s*(?:([ap])\.?\s?m\.?)?"
-    r"\s*(z|utc|gmt|[ecmp][sd]t)?\s*(?:([-+])(\d\d):?(\d\d)?)?$"
+_BLANKS = r"\s\x{a0}\x{202f}"  # some systems put a no-break space before AM
+_CLOCK_ONWARD = rf"[{_BLANKS}T,]\d\d?:\d\d.*"
+_CLOCK = rf'[{_BLANKS}"]*'.join(
+    [
+        rf"(?i)[{_BLANKS}T,](\d\d?):(\d\d)(?::(\d\d)(?:[.,](\d+))?)?",
+        r"(?:([ap])\.? ?m\.?)?",
+        r"(z|utc|gmt|[ecmp][sd]t)?",
+        r"(?:([-+])(\d\d):?(\d\d)?)?",
+        "$",
+    ]
 )
 _CLOCK_PARTS = "['h', 'm', 's', 'fraction', 'half', 'zone', 'sign', 'offset_h', 'offset_m']"
 _COUNT = r"\d{5}([.,]\d+)?|\d{9,19}(\.\d+)?"
@@ -91,12 +97,8 @@ def _from_count(column: Column) -> Moment:
     return Moment(clock, f"CASE WHEN {count} >= 1e8 THEN 0 END")
 
 
-def _tidy(column: Column) -> str:
-    return rf"regexp_replace({trimmed(f'{column.sql}::VARCHAR')}, '\pZ+', ' ', 'g')"
-
-
 def _date_text(column: Column) -> str:
-    return f"regexp_replace({_tidy(column)}, '{_CLOCK_ONWARD}', '')"
+    return f"regexp_replace({column.sql}::VARCHAR, '{_CLOCK_ONWARD}', '')"
 
 
 def _store_calendar(workspace: Workspace, columns: Sequence[Column], options: Options) -> None:
@@ -137,6 +139,6 @@ def _from_text(column: Column) -> Moment:
     return Moment(
         clock=f"({calendar}.day + to_microseconds((1e6 * {seconds})::BIGINT))",
         offset=offset,
-        helper=f", regexp_extract({_tidy(column)}, '{_CLOCK}', {_CLOCK_PARTS}) AS {parts}",
+        helper=f", regexp_extract({column.sql}::VARCHAR, '{_CLOCK}', {_CLOCK_PARTS}) AS {parts}",
         join=f" LEFT JOIN calendar {calendar} ON {calendar}.text = {_date_text(column)}",
     )

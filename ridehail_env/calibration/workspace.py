@@ -80,6 +80,8 @@ def open_workspace() -> Iterator[Workspace]:
         duckdb.connect(Path(folder) / "trips.duckdb", config=settings) as connection,
     ):
         connection.execute("SET TimeZone = 'UTC'; SET enable_progress_bar = false")
+        # Nothing here outlives the run, so compressing it or saving it at the end wastes time.
+        connection.execute("SET force_compression = 'uncompressed'")
         connection.execute("PRAGMA disable_checkpoint_on_shutdown")
         try:
             yield Workspace(connection, Path(folder))

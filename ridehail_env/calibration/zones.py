@@ -13,7 +13,7 @@ from ..errors import InputError
 from .columns import position_of, positions_of
 from .numerals import number_readers
 from .options import Options
-from .tables import Column, Table, open_table, trimmed
+from .tables import MISSING, Column, Table, open_table, trimmed
 from .workspace import Workspace
 
 _IDS = ("locationid", "zoneid", "communityarea", "areanumber", "areanumbe", "area", "id")
@@ -21,8 +21,7 @@ _NAMES = ("zonename", "name", "community", "zone")
 _REGIONS = ("region", "regionname", "regionid", "group", "cluster")
 _LATITUDES = ("latitude", "lat", "centroidlatitude", "centroidlat", "y")
 _LONGITUDES = ("longitude", "lon", "lng", "long", "centroidlongitude", "centroidlon", "x")
-_UNKNOWN = {"", "unknown", "outside of nyc", "nv", "n/a", "#n/a", "na", "<na>", "nan", "null"}
-_UNKNOWN |= {"none", "\\n", "-", "–", "?"}
+_UNKNOWN = {*MISSING, "unknown", "outside of nyc", "nv"}  # the last three are the TLC's
 
 
 @dataclass(frozen=True)
@@ -124,7 +123,7 @@ def _positions(
         return {}
     points = defaultdict(list)
     for zone, latitude, longitude in zip(zones, latitudes, longitudes, strict=True):
-        if zone and None not in (latitude, longitude) and (latitude or longitude):
+        if zone and latitude is not None and longitude is not None and (latitude or longitude):
             points[zone].append((latitude, longitude))
     return {zone: tuple(np.mean(found, axis=0)) for zone, found in points.items()}
 
