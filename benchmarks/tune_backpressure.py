@@ -1,10 +1,10 @@
 """Tune the constants of `backpressure` by the cross-entropy method.
 
-    python benchmarks/tune_backpressure.py manhattan-pickup didi chicago village
+    python benchmarks/tune_backpressure.py manhattan-pickup didi chicago
 
 Each env of a batch runs its own candidate constants, so one pass scores a whole generation. The
-search starts from the shipped constants and minimises the mean relative cost over the cities named.
-Seeds below 1000 are left for evaluation.
+search starts from the constants shipped for the first city named, and minimises the mean relative
+cost over all of them. Seeds below 1000 are left for evaluation.
 """
 
 import time
@@ -30,7 +30,7 @@ class Trial:
     def __init__(self, name: str, candidates: int, seed: int) -> None:
         city = load_scenario(name)
         network = network_of(city)
-        self._agent = BackpressureAgent(city)
+        self.agent = BackpressureAgent(city)
         self._envs = gym.make_vec("RideHail-v0", candidates, scenario=city, max_episode_steps=None)
         # All candidates must meet the same hours of the day.
         self._observations, _ = self._envs.reset(seed=seed, options={"hour": 0})
@@ -42,14 +42,14 @@ class Trial:
         )
 
     def costs(self, tuning: Tuning) -> Floats:
-        self._agent.tuning = tuning
+        self.agent.tuning = tuning
         self._run(self._settling)
         return self._run(self._measured) / self._measured
 
     def _run(self, hours: float) -> Floats:
         total = np.zeros(len(self._observations))
         for _ in range(round(hours * self._steps_per_hour)):
-            action, _ = self._agent.predict(self._observations)
+            action, _ = self.agent.predict(self._observations)
             self._observations, reward, *_ = self._envs.step(action)
             total -= reward
         return total
@@ -63,7 +63,7 @@ def main(
 ) -> None:
     random = np.random.default_rng(seed)
     trials = [Trial(name, candidates, seed) for name in cities]
-    mean = np.log(list(asdict(Tuning()).values()))
+    mean = np.log(list(asdict(trials[0].agent.tuning).values()))
     covariance = 0.3 * np.eye(len(mean))
     for generation in range(generations):
         logs = random.multivariate_normal(mean, covariance, candidates)

@@ -7,7 +7,7 @@ cars against a target of T, and a cushion c,
 
 which is how the Bellman solution values a car when few are left. In average fares, then,
 
-    premium of a region's cars = own × its shortage − slope × (Q − T) / its share of the fleet
+    premium of a region's cars = own × its shortage − slope × (Q − T) / (its fleet + damping)
     cost of a ride = fluid cost + premium of the car taken − relief × premium at the destination
                      + nearby × shortage within the customer's reach + citywide × the city's
 
@@ -36,32 +36,62 @@ class Tuning:
     `benchmarks/tune_backpressure.py` finds them. It sets each to a column, one row for each env.
     """
 
-    stock: float = 0.56
+    stock: float
     """What a target adds to the schedule, in square roots of the busy cars a region supplies."""
-    cushion: float = 0.1
+    cushion: float
     """A region's c is one car, plus this many of those square roots."""
-    own: float = 0.8
-    nearby: float = 2.5
-    citywide: float = 4.0
-    slope: float = 1.8
-    relief: float = 0.2
-    trust: float = 0.4
+    own: float
+    nearby: float
+    citywide: float
+    slope: float
+    damping: float
+    """Cars added to a region's share of the fleet: in a small one, a large excess is just noise."""
+    relief: float
+    trust: float
     """The part kept of the regional differences in fluid cost. The premiums supply the rest."""
-    steering: float = 0.6
+    steering: float
     """The weight of a premium in ranking activities, where that in pricing is 1."""
-    lookahead: float = 0.2
+    lookahead: float
     """How much a car on its way counts toward the slope, if the observation shows it."""
-    spread: float = 0.4
+    spread: float
     """The part of the schedule's idle cars that is spread by need, not kept where scheduled."""
 
 
+STEADY = Tuning(
+    stock=0.57,
+    cushion=0.082,
+    own=0.67,
+    nearby=3.2,
+    citywide=4.7,
+    slope=4.8,
+    damping=220.0,
+    relief=0.17,
+    trust=0.47,
+    steering=0.61,
+    lookahead=0.1,
+    spread=0.37,
+)
+HOURLY = Tuning(
+    stock=1.3,
+    cushion=0.12,
+    own=0.71,
+    nearby=3.1,
+    citywide=5.2,
+    slope=0.34,
+    damping=1.0,
+    relief=0.15,
+    trust=0.62,
+    steering=0.52,
+    lookahead=0.37,
+    spread=0.51,
+)
+
+
 class BackpressureAgent(Agent):
-    def __init__(
-        self, scenario: Scenario, seed: int | None = None, tuning: Tuning | None = None
-    ) -> None:
+    def __init__(self, scenario: Scenario, seed: int | None = None) -> None:
         super().__init__("backpressure", scenario, seed)
-        self.tuning = tuning or Tuning()
         network = self._network
+        self.tuning = HOURLY if network.hourly else STEADY
         schedule = fluid_schedule(network)
         self.notes = schedule_notes(network)
         regions = np.eye(network.region_count)
@@ -124,7 +154,8 @@ class BackpressureAgent(Agent):
         if observed.heading is not None:
             excess += tuning.lookahead * (observed.heading - heading)
 
-        car = tuning.own * shortage[:, :count] - tuning.slope * excess / self._fleet_shares
+        car = tuning.own * shortage[:, :count]
+        car -= excess * (tuning.slope / (self._fleet_shares + tuning.damping))
         ride = tuning.nearby * shortage[:, count:-1] + tuning.citywide * shortage[:, -1:]
         ride -= tuning.relief * (car @ network.destinations.T)
         return self._fare * car, self._fare * ride
