@@ -4,12 +4,14 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
-from ridehail_env import InputError, load_scenario
+from ridehail_env import InputError, Scenario, load_scenario
 from ridehail_env.errors import suggest
+from ridehail_env.network import network_of
 from ridehail_env.scenarios import ScenarioLike
 
 from .agent import Agent
 from .analytic import AGENT_NAMES, make_analytic_agent
+from .ppo.agent import load_agent, shipped_agent
 
 
 def make_agent(
@@ -32,10 +34,16 @@ def make_agent(
     if key in AGENT_NAMES:
         return make_analytic_agent(key, city, seed, safety_stock=safety_stock)
     if key == "ppo" or Path(name).exists():
-        from .ppo.agent import load_agent, shipped_agent
-
         return shipped_agent(city, seed) if key == "ppo" else load_agent(Path(name), city, seed)
     raise InputError(
         f"{str(name)!r} is neither an agent nor the folder of a training run. "
         + suggest(str(name), [*AGENT_NAMES, "ppo"])
     )
+
+
+def baseline_names(scenario: Scenario) -> tuple[str, ...]:
+    """The analytic agents to set beside a learner. Beyond the paper's model there are two more."""
+    network = network_of(scenario)
+    paper = ("static+dp2", "published+dp2", "bellman+dp2", "bellman+longest")
+    beyond = network.per_pair or network.hourly or network.pickup_cost.any()
+    return (*paper, "fluid", "backpressure") if beyond else paper

@@ -23,13 +23,14 @@ RENDER_FPS = 10
 class CityEnv:
     scenario: Scenario
     metadata: dict[str, Any]
+    _viewer: "Viewer | None"
     _spec: EnvSpec | None = None
     _action_format = HybridActions
 
     def _build(self, env_count: int, reward: str, render_mode: str | None) -> None:
-        self._simulator = Simulator(self.scenario, env_count, reward)
+        self.simulator = Simulator(self.scenario, env_count, reward)
         self._started = False
-        self._viewer: Viewer | None = None
+        self._viewer = None
         self.render_mode = render_mode
         if render_mode is not None:
             modes = self.metadata["render_modes"]
@@ -37,13 +38,13 @@ class CityEnv:
                 raise InputError(
                     f"Unknown render_mode {render_mode!r}. {suggest(render_mode, modes)}"
                 )
-            from .render import Viewer  # noqa: F811
+            from .render import Viewer
 
-            self._viewer = Viewer(self.scenario, self._simulator, render_mode, RENDER_FPS)
+            self._viewer = Viewer(self.scenario, self.simulator, render_mode, RENDER_FPS)
 
     def _begin(self, env: int, start: Start, random: np.random.Generator) -> tuple[Floats32, Ints]:
         self._started = True
-        return (self._viewer or self._simulator).reset(env, start, random)
+        return (self._viewer or self.simulator).reset(env, start, random)
 
     @property
     def spec(self) -> EnvSpec | None:

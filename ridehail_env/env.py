@@ -110,18 +110,18 @@ class RideHailEnv(CityEnv, gym.Env[Floats32, Any]):
             decision_seconds=decision_seconds,
         )
         self._build(1, reward, render_mode)
-        self.observation_space = self._simulator.observation_space
+        self.observation_space = self.simulator.observation_space
         self._use(self._action_format)
         self._ledger = np.zeros(1, LEDGER)
 
     def _use(self, action_format: type[HybridActions], *arguments: Any) -> None:
-        self._actions = action_format(self._simulator.network, (), *arguments)
+        self._actions = action_format(self.simulator.network, (), *arguments)
         self.action_space = self._actions.space()
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Floats32, dict[str, Any]]:
-        start = Start(self._simulator.network, options)
+        start = Start(self.simulator.network, options)
         super().reset(seed=seed)
         observation, idle = self._begin(0, start, self.np_random)
         return observation, {"idle": idle}
@@ -130,7 +130,7 @@ class RideHailEnv(CityEnv, gym.Env[Floats32, Any]):
         if not self._started:
             raise ResetNeeded("Call reset() before step().")
         prices, priorities = self._actions.decode(action)
-        observation, idle = (self._viewer or self._simulator).step(prices, priorities, self._ledger)
+        observation, idle = (self._viewer or self.simulator).step(prices, priorities, self._ledger)
         reward, fares, holding, goodwill, pickup, served, lost, fetched, mean_idle = (
             self._ledger.item()
         )

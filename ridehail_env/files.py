@@ -1,6 +1,7 @@
 """Write results without ever leaving half a file, and fail early where that cannot be done."""
 
 import os
+import re
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -44,3 +45,8 @@ def replacing(path: Path) -> Iterator[Path]:
 def write_text(path: Path, text: str) -> None:
     with replacing(path) as draft:
         draft.write_text(text, encoding="utf-8", newline="")
+
+
+def safe_name(text: str) -> str:
+    """A user's text, cut down to what any file system takes as one name."""
+    return re.sub(r"[^\w+=@-]+", "_", text)[:60]

@@ -61,10 +61,10 @@ class RideHailVectorEnv(CityEnv, VectorEnv[Floats32, Any, NDArray[Any]]):
         self.num_envs = num_envs
         self.autoreset_mode = AutoresetMode(autoreset_mode)
         self.metadata = {**self.metadata, "autoreset_mode": self.autoreset_mode}
-        self.single_observation_space = self._simulator.observation_space
+        self.single_observation_space = self.simulator.observation_space
         self.observation_space = batch_space(self.single_observation_space, num_envs)
         self._use(self._action_format)
-        network = self._simulator.network
+        network = self.simulator.network
         if max_episode_steps is not None and max_episode_steps != -1 and max_episode_steps < 1:
             raise InputError(f"max_episode_steps must be above 0, not {max_episode_steps}.")
         self._step_limit = np.inf if max_episode_steps in (None, -1) else max_episode_steps
@@ -75,7 +75,7 @@ class RideHailVectorEnv(CityEnv, VectorEnv[Floats32, Any, NDArray[Any]]):
         self._ended = np.zeros(num_envs, bool)
 
     def _use(self, action_format: type[HybridActions], *arguments: Any) -> None:
-        self._actions = action_format(self._simulator.network, (self.num_envs,), *arguments)
+        self._actions = action_format(self.simulator.network, (self.num_envs,), *arguments)
         self.single_action_space = self._actions.space()
         self.action_space = batch_space(self.single_action_space, self.num_envs)
 
@@ -85,7 +85,7 @@ class RideHailVectorEnv(CityEnv, VectorEnv[Floats32, Any, NDArray[Any]]):
         """Reset every env, or those that `options["reset_mask"]` marks."""
         options = dict(options or {})
         chosen = self._checked_mask(options.pop("reset_mask", None))
-        start = Start(self._simulator.network, options)
+        start = Start(self.simulator.network, options)
         seeds = self._checked_seeds(seed)
         if isinstance(seed, int):
             super().reset(seed=seed)
@@ -93,7 +93,7 @@ class RideHailVectorEnv(CityEnv, VectorEnv[Floats32, Any, NDArray[Any]]):
             if seeds[env] is not None or env not in self._generators:
                 self._generators[env] = seeding.np_random(seeds[env])[0]
             self._restart(env, start)
-        observations, idle = zip(*map(self._simulator.observe, range(self.num_envs)), strict=True)
+        observations, idle = zip(*map(self.simulator.observe, range(self.num_envs)), strict=True)
         return np.array(observations), {"idle": np.array(idle), "_idle": chosen}
 
     def step(self, actions: Any) -> tuple[Floats32, Floats, Bools, Bools, Info]:
@@ -105,7 +105,7 @@ class RideHailVectorEnv(CityEnv, VectorEnv[Floats32, Any, NDArray[Any]]):
             raise ResetNeeded("An episode has ended. Call reset(options={'reset_mask': ...}).")
         prices, priorities = self._actions.decode(actions)
         ledgers, surprises = np.empty(count, LEDGER), np.zeros(self._surprise_shape)
-        observations, idle = (self._viewer or self._simulator).step(
+        observations, idle = (self._viewer or self.simulator).step(
             prices.ravel(), priorities.ravel(), ledgers, surprises
         )
         observations, idle = observations.reshape(count, -1), idle.reshape(count, -1)

@@ -13,12 +13,15 @@ import typer
 
 from ridehail_env.errors import InputError
 
+from .benchmark import benchmark
 from .calibrate import calibrate
 from .common import say
 from .evaluate import evaluate
 from .reproduce import reproduce
 from .scenarios import scenarios
 from .solve import solve
+from .train import train
+from .watch import watch
 
 app = typer.Typer(
     add_completion=False,
@@ -27,7 +30,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (evaluate, solve, reproduce, calibrate, scenarios):
+for command in (train, evaluate, solve, reproduce, benchmark, watch, calibrate, scenarios):
     app.command()(command)
 
 

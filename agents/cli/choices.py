@@ -18,6 +18,17 @@ RunScenarioOption = Annotated[
         show_default="a training run's own, or else manhattan",
     ),
 ]
+_BY_CITY = "to suit the city"
+HoursOption = Annotated[
+    float | None,
+    typer.Option(help="Simulated per replication, with the warm-up.", show_default=_BY_CITY),
+]
+WarmupOption = Annotated[
+    float | None, typer.Option(help="Hours to discard at the start.", show_default=_BY_CITY)
+]
+RepsOption = Annotated[
+    int | None, typer.Option(help="Independent replications.", show_default="up to 256")
+]
 ReportOption = Annotated[
     Path | None, typer.Option("--out", help="A folder for report.html, with JSON and CSV.")
 ]
@@ -29,15 +40,14 @@ OverwriteOption = Annotated[
 def scenario_for(agent_names: Sequence[str], chosen: str | None) -> Scenario | str:
     """The scenario that the user chose; failing that, the one that the agents were trained in."""
     from ..analytic import AGENT_NAMES
+    from ..ppo.saved import scenario_of_run
 
     if chosen is not None:
         return chosen
     built_in = (*AGENT_NAMES, "ppo")
-    runs = [name for name in agent_names if name.lower() not in built_in and Path(name).is_dir()]
+    runs = [name for name in agent_names if name.lower() not in built_in and Path(name).exists()]
     if not runs:
         return "manhattan"
-    from ..ppo.saved import scenario_of_run
-
     first, *others = (scenario_of_run(Path(run)) for run in runs)
     if any(other != first for other in others):
         raise InputError("These runs were trained in different scenarios. Name one: --scenario.")

@@ -6,7 +6,16 @@ import typer
 
 from ridehail_env import InputError, load_scenario
 
-from .choices import AGENT_HELP, OverwriteOption, ReportOption, RunScenarioOption, scenario_for
+from .choices import (
+    AGENT_HELP,
+    HoursOption,
+    OverwriteOption,
+    ReportOption,
+    RepsOption,
+    RunScenarioOption,
+    WarmupOption,
+    scenario_for,
+)
 from .common import (
     FleetSizeOption,
     JobsOption,
@@ -19,24 +28,15 @@ from .common import (
 )
 from .tables import print_comparison
 
-_BY_CITY = "to suit the city"
-
 
 def evaluate(
     names: Annotated[list[str], typer.Argument(metavar="AGENT...", help=AGENT_HELP)],
     scenario: RunScenarioOption = None,
     fleet_size: FleetSizeOption = None,
     market_size: MarketSizeOption = None,
-    hours: Annotated[
-        float | None,
-        typer.Option(help="Simulated per replication, with the warm-up.", show_default=_BY_CITY),
-    ] = None,
-    warmup: Annotated[
-        float | None, typer.Option(help="Hours to discard at the start.", show_default=_BY_CITY)
-    ] = None,
-    reps: Annotated[
-        int | None, typer.Option(help="Independent replications.", show_default="256")
-    ] = None,
+    hours: HoursOption = None,
+    warmup: WarmupOption = None,
+    reps: RepsOption = None,
     decision_seconds: Annotated[
         float | None,
         typer.Option(

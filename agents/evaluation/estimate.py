@@ -50,7 +50,7 @@ def evaluate(
         scenario: by default a built-in agent's own, or else Manhattan.
         hours: simulated per replication, including `warmup`. Both default to suit the city.
             An hourly city is measured over the whole days that fit.
-        reps: the number of replications; 256 by default.
+        reps: the number of replications; by default 256, or fewer in a huge city.
         seed: agents that are evaluated with one seed meet the same random streams.
         decision_seconds: by default the scenario's. 0 is continuous review, for analytic agents.
         env_id: the id whose actions the agent gives, made with `env_kwargs`.

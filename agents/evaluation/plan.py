@@ -11,7 +11,8 @@ from ridehail_env import InputError, Scenario
 from ridehail_env.limits import MAX_ENVS
 from ridehail_env.network import network_of
 
-DEFAULT_REPS = 256
+# By default: this many steps and replications, but fewer of those if the events would be too many.
+USUAL_STEPS, USUAL_REPS, FEWEST_REPS, USUAL_EVENTS = 23_040, 256, 10, 1e9
 MAX_HOURS = 1e8
 
 
@@ -43,19 +44,16 @@ class Plan:
                 isinstance(value, Real) and 0 <= float(value) <= MAX_HOURS
             ):
                 raise InputError(f"{name} must be a number from 0 to {MAX_HOURS:g}, not {value!r}.")
-        reps = DEFAULT_REPS if reps is None else reps
-        if not (isinstance(reps, int | np.integer) and 2 <= reps <= MAX_ENVS):
+        if reps is not None and not (isinstance(reps, int | np.integer) and 2 <= reps <= MAX_ENVS):
             raise InputError(f"An interval needs from 2 to {MAX_ENVS:,} reps, not {reps!r}.")
         network = network_of(scenario)
-        # Ten trips forget the start. An hourly city must also have been through its night.
-        usual_warmup = (
-            24.0 if network.hourly else max(4.0, math.ceil(10 * network.mean_trip_hours()))
-        )
+        seconds = scenario.decision_seconds if decision_seconds is None else decision_seconds
+        # Nine trips forget the start. An hourly city must also have been through its night.
+        settled = 24 if network.hourly else max(4, math.ceil(9 * network.mean_trip_hours()))
         if warmup is None:
-            warmup = usual_warmup if hours is None else min(usual_warmup, hours / 5)
-        measured = (
-            (8 * 24 if network.hourly else 8 * usual_warmup) if hours is None else hours - warmup
-        )
+            warmup = settled if hours is None else min(settled, hours / 5)
+        usual = USUAL_STEPS * (seconds or scenario.decision_seconds) / 3600
+        measured = max(usual, 2 * settled) if hours is None else hours - warmup
         if measured <= 0:
             raise InputError(
                 f"hours ({hours:g}) includes the warm-up ({warmup:g}) and must exceed it."
@@ -67,7 +65,9 @@ class Plan:
                     f"hours must be at least {warmup + 24:g}, a day more than the warm-up."
                 )
             measured = 24 * math.floor(measured / 24 + 1e-9)
-        seconds = scenario.decision_seconds if decision_seconds is None else decision_seconds
+        if reps is None:
+            events = 2 * network.demand.mean(axis=0).sum() * (warmup + measured)
+            reps = int(np.clip(USUAL_EVENTS / events, FEWEST_REPS, USUAL_REPS))
         if seconds:
             warmup = round(warmup * 3600 / seconds) * seconds / 3600
             measured = max(1, round(measured * 3600 / seconds)) * seconds / 3600

@@ -1,0 +1,84 @@
+"""`ridehail benchmark`: scenarios × agents × training seeds."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ridehail_env.files import write_text
+
+from .choices import HoursOption, OverwriteOption, RepsOption, WarmupOption
+from .common import (
+    FleetSizeOption,
+    JobsOption,
+    JsonOption,
+    MarketSizeOption,
+    print_json,
+    progress_bar,
+    say,
+)
+from .tables import print_paragraph, print_results
+
+
+def benchmark(
+    places: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--scenario",
+            help="A name or file, with @SECONDS for another decision period. May be repeated.",
+            show_default="the built-in ones, and manhattan@1",
+        ),
+    ] = None,
+    agents: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--agent",
+            help="An analytic agent, ppo, ppo:NAME=VALUE,... or stock-ppo. May be repeated.",
+            show_default="seven analytic ones, and ppo",
+        ),
+    ] = None,
+    seeds: Annotated[int, typer.Option(min=1, max=1000, help="Training seeds, from 0 on.")] = 5,
+    steps: Annotated[
+        int | None,
+        typer.Option(min=1, help="Env steps for each training.", show_default="as in train"),
+    ] = None,
+    fleet_size: FleetSizeOption = None,
+    market_size: MarketSizeOption = None,
+    hours: HoursOption = None,
+    warmup: WarmupOption = None,
+    reps: RepsOption = None,
+    out: Annotated[
+        Path, typer.Option(help="For the report and each job. Jobs found here are skipped.")
+    ] = Path("runs/benchmark"),
+    overwrite: OverwriteOption = False,
+    jobs: JobsOption = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run the jobs on this Dask cluster.")
+    ] = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Train and evaluate agents over several scenarios and seeds."""
+    from ..benchmark import summary, tables
+    from ..benchmark.jobs import AGENTS, SCENARIOS, plan_jobs, scenario_at
+    from ..benchmark.runner import run_jobs
+    from ..report import claim_folder, write_report
+    from ..report.tables import footnotes
+
+    cities = {place: scenario_at(place, fleet_size, market_size) for place in places or SCENARIOS}
+    planned = plan_jobs(
+        cities, agents or AGENTS, seeds, steps, hours=hours, warmup=warmup, reps=reps
+    )
+    claim_folder(out, "benchmark", overwrite)
+    with progress_bar(f"Running {len(planned)} jobs") as progress:
+        found = summary.standings(run_jobs(planned, out, jobs, scheduler, progress))
+    data = {"command": "benchmark", **summary.to_dict(found)}
+    if as_json:
+        print_json(data)
+    else:
+        for standing in found:
+            for table in tables.tables(standing):
+                print_results(table)
+            print_paragraph(" ".join(footnotes(standing.comparison)))
+    write_text(out / "results.md", tables.markdown(found))
+    page = write_report(out, "Benchmark", [tables.section(standing) for standing in found], data)
+    say(f"Saved {page}, with the tables in results.md.")

@@ -1,0 +1,126 @@
+"""`ridehail train`: train PPO, then compare it with the analytic policies."""
+
+import itertools
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from ridehail_env import Scenario, load_scenario
+from ridehail_env.files import safe_name
+
+from .choices import HoursOption, RepsOption, WarmupOption
+from .common import (
+    DecisionSecondsOption,
+    FleetSizeOption,
+    JobsOption,
+    JsonOption,
+    MarketSizeOption,
+    print_json,
+    progress_bar,
+    say,
+)
+from .tables import print_comparison
+
+PICTURE = "training.png"
+
+
+def train(
+    scenario: Annotated[
+        str | None,
+        typer.Option(help="A built-in name or the path of a TOML file.", show_default="manhattan"),
+    ] = None,
+    fleet_size: FleetSizeOption = None,
+    market_size: MarketSizeOption = None,
+    decision_seconds: DecisionSecondsOption = None,
+    seed: Annotated[
+        int | None, typer.Option(min=0, help="Of the training.", show_default="0")
+    ] = None,
+    steps: Annotated[
+        int | None, typer.Option(min=1, help="Env steps to train for.", show_default="5 million")
+    ] = None,
+    warm_start: Annotated[
+        str | None, typer.Option(metavar="AGENT", help="Imitate this agent first, then improve.")
+    ] = None,
+    changes: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="NAME=VALUE", help="Change another setting of PPO."),
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(help="The run's folder.", show_default="a new one in runs/")
+    ] = None,
+    resume: Annotated[
+        bool, typer.Option("--resume", help="Continue the run, with the settings that it had.")
+    ] = False,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Replace the run in --out.")
+    ] = False,
+    hours: HoursOption = None,
+    warmup: WarmupOption = None,
+    reps: RepsOption = None,
+    jobs: JobsOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Train PPO, then compare it with the analytic policies."""
+    from ..evaluation.comparison import compare
+    from ..evaluation.plan import Plan
+    from ..ppo.folder import RunFolder
+    from ..ppo.settings import Settings, parse_settings
+    from ..registry import baseline_names, make_agent
+    from ..report import Section, claim_folder, write_report, write_training_picture
+
+    def resized(base: Scenario | str) -> Scenario:
+        return load_scenario(
+            base, fleet_size=fleet_size, market_size=market_size, decision_seconds=decision_seconds
+        )
+
+    flags = {"seed": seed, "steps": steps, "warm_start": warm_start}
+    settings: dict[str, Any] = parse_settings(changes or [])
+    settings |= {name: value for name, value in flags.items() if value is not None}
+    city = resized(scenario or "manhattan")
+    folder = out or _usual_folder(city, Settings(**settings).seed, reuse=resume or overwrite)
+    if resume and (begun := RunFolder(folder).record()):
+        city, settings = resized(scenario or begun.scenario), dict(begun.settings) | settings
+    elif resume:
+        say(f"There is nothing to resume in {folder}, so the run starts from the beginning.")
+    Plan.of(city, hours, warmup, reps)  # refuse before any work is done
+    claim_folder(folder, "train", overwrite or RunFolder(folder).holds_a_run)
+    baselines = [make_agent(name, city) for name in baseline_names(city)]
+
+    from ..ppo.training import train as train_ppo
+
+    try:
+        with progress_bar(f"Training on {city.name}") as progress:
+            agent = train_ppo(
+                city, out=folder, resume=resume, overwrite=overwrite, progress=progress, **settings
+            )
+        agents = [*baselines, agent]
+        with progress_bar("Evaluating") as progress:
+            comparison = compare(
+                agents, city, progress=progress, hours=hours, warmup=warmup, reps=reps, jobs=jobs
+            )
+    except KeyboardInterrupt:
+        say(f"Stopped. To go on, run the same command with: --resume --out {folder}")
+        raise
+
+    data = {"command": "train", "run": str(folder), **comparison.to_dict()}
+    if as_json:
+        print_json(data)
+    else:
+        print_comparison(comparison)
+    section = Section("Results", comparison, agents, {agent.name: agent.run.record.curve_columns()})
+    page = write_report(folder, f"PPO in {city.name}", [section], data)
+    write_training_picture(folder / PICTURE, section)
+    say(f"Saved the agent in {folder}, with results.json, {PICTURE} and {page.name}.")
+
+
+def _usual_folder(city: Scenario, seed: int, reuse: bool) -> Path:
+    """The first free folder of a numbered series; with `reuse`, the last one taken."""
+    first = Path("runs", f"{safe_name(city.name)}-seed{seed}")
+    series = itertools.chain([first], (Path(f"{first}-{count}") for count in itertools.count(2)))
+    taken = first
+    for folder in series:
+        if not (folder.exists() and any(path.name != ".lock" for path in folder.iterdir())):
+            break
+        taken = folder
+    return taken if reuse else folder

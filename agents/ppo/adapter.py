@@ -1,0 +1,99 @@
+"""Hand RideHail's native vector env to Stable-Baselines3."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium import spaces
+from gymnasium.vector import AutoresetMode
+from numpy.typing import NDArray
+from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
+
+from ridehail_env.vector import RideHailVectorEnv
+
+
+class NativeVecEnv(VecEnv):
+    """`gym.make_vec(env_id, num_envs, **kwargs)` as a Stable-Baselines3 `VecEnv`.
+
+    Stable-Baselines3 takes no `Dict` action, so `RideHail-v0`'s appears as one `Box`: the prices,
+    then the priorities as whole numbers. `HybridPolicy` is made for it.
+
+    Building an info dict for each env would cost more than the step, so those hold only what
+    Stable-Baselines3 needs at the end of an episode. The batch's info is in `last_info`.
+    """
+
+    def __init__(self, env_id: str = "RideHail-v0", num_envs: int = 256, **kwargs: Any) -> None:
+        envs = gym.make_vec(env_id, num_envs, autoreset_mode=AutoresetMode.SAME_STEP, **kwargs)
+        assert isinstance(envs, RideHailVectorEnv)
+        self.envs = envs
+        self.last_info: dict[str, Any] = {}
+        self._returns, self._lengths = np.zeros(num_envs), np.zeros(num_envs, int)
+        space = envs.single_action_space
+        self._hybrid = isinstance(space, spaces.Dict)
+        super().__init__(num_envs, envs.single_observation_space, _without_dict(space))
+
+    def reset(self) -> NDArray[Any]:
+        observations, self.last_info = self.envs.reset(seed=self._seeds, options=self._options[0])
+        self._reset_seeds()
+        self._reset_options()
+        self._returns[:] = self._lengths[:] = 0
+        return observations
+
+    def step_async(self, actions: NDArray[Any]) -> None:
+        self._actions: Any = actions
+        if self._hybrid:
+            regions = len(self.envs.scenario.regions)
+            self._actions = {
+                "price": actions[:, :regions],
+                "dispatch": np.rint(actions[:, regions:]),
+            }
+
+    def step_wait(self) -> VecEnvStepReturn:
+        observations, rewards, _, truncated, self.last_info = self.envs.step(self._actions)
+        self._returns += rewards
+        self._lengths += 1
+        infos: list[dict[str, Any]] = [{} for _ in range(self.num_envs)]
+        for env in np.flatnonzero(truncated):
+            infos[env] = {
+                "TimeLimit.truncated": True,
+                "terminal_observation": self.last_info["final_obs"][env],
+                "episode": {"r": float(self._returns[env]), "l": int(self._lengths[env])},
+            }
+            self._returns[env] = self._lengths[env] = 0
+        return observations, rewards.astype(np.float32), truncated, infos
+
+    def close(self) -> None:
+        self.envs.close()
+
+    def get_images(self) -> Sequence[NDArray[Any] | None]:
+        return self.envs.render() or [None] * self.num_envs
+
+    def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
+        return [getattr(self.envs, attr_name) for _ in self._get_indices(indices)]
+
+    def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+        self._require_all(indices)
+        setattr(self.envs, attr_name, value)
+
+    def env_method(
+        self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
+    ) -> list[Any]:
+        self._require_all(indices)
+        return [getattr(self.envs, method_name)(*args, **kwargs)] * self.num_envs
+
+    def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:
+        return [False for _ in self._get_indices(indices)]
+
+    def _require_all(self, indices: VecEnvIndices) -> None:
+        if len(set(self._get_indices(indices))) != self.num_envs:
+            raise ValueError("The envs of a native batch are one object; leave out `indices`.")
+
+
+def _without_dict(space: spaces.Space[Any]) -> spaces.Space[Any]:
+    if not isinstance(space, spaces.Dict):
+        return space
+    price: Any = space["price"]
+    dispatch: Any = space["dispatch"]
+    low = np.concatenate([price.low, np.zeros(dispatch.shape)], dtype=np.float32)
+    return spaces.Box(low, np.concatenate([price.high, dispatch.nvec - 1], dtype=np.float32))

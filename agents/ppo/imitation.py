@@ -1,0 +1,49 @@
+"""Warm starts: fit the policy's means to another agent's actions."""
+
+import numpy as np
+import torch
+from stable_baselines3.common.policies import ActorCriticPolicy
+
+from ridehail_env import action_to_dollars
+from ridehail_env.arrays import Floats32
+
+from ..agent import Agent
+from .actor import PRICE_UNIT
+from .view import LearnerView
+
+EXAMPLES, UPDATES, BATCH = 250_000, 2000, 512
+
+
+def imitate(
+    policy: ActorCriticPolicy, view: LearnerView, teacher: Agent, log_std: torch.Tensor
+) -> Floats32:
+    """Let the teacher drive, learn what it did, and return the features where it stopped.
+
+    Its prices are shaken as the learner's will be, so that the lesson covers the same states.
+    """
+    network, regions = view.network, view.network.region_count
+    features, seen, taught = view.see(view.observations), [], []
+    for _ in range(-(-EXAMPLES // view.num_envs)):
+        action, _ = teacher.predict(view.observations)
+        markups = action_to_dollars(action["price"], teacher.scenario) / network.price - 1
+        seen.append(features)
+        taught.append(
+            np.hstack([markups / PRICE_UNIT, action["dispatch"] - network.priority_levels / 2])
+        )
+        markups += (torch.randn(markups.shape) * log_std[:regions].exp()).numpy()
+        features = np.asarray(view.step(np.hstack([markups, action["dispatch"]]))[0])
+    view.traces.clear()
+    view.recent_cost()
+
+    inputs, targets = (
+        torch.from_numpy(np.concatenate(rows, dtype=np.float32)) for rows in (seen, taught)
+    )
+    actor = torch.nn.Sequential(policy.mlp_extractor.policy_net, policy.action_net)
+    optimizer = torch.optim.Adam(actor.parameters(), lr=5e-3)
+    schedule = torch.optim.lr_scheduler.LinearLR(optimizer, 1.0, 0.0, UPDATES)
+    for batch in torch.randint(len(inputs), (UPDATES, BATCH)):
+        optimizer.zero_grad()
+        (actor(inputs[batch]) - targets[batch]).square().mean().backward()
+        optimizer.step()
+        schedule.step()
+    return features

@@ -1,0 +1,81 @@
+"""The city as the learner meets it: features for observations, and rewards of a handy size."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from gymnasium import spaces
+from numpy.typing import NDArray
+from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn, VecEnvWrapper
+
+from ridehail_env import Scenario
+from ridehail_env.arrays import Floats, Floats32, Ints
+from ridehail_env.network import network_of
+from ridehail_env.observations import read
+
+from .actor import markups_to_actions
+from .adapter import NativeVecEnv
+from .features import Features
+from .settings import Settings
+
+
+class Trace(NamedTuple):
+    """What the rollout buffer does not keep of a step."""
+
+    period: Ints
+    surprises: Floats
+
+
+class LearnerView(VecEnvWrapper):
+    """Envs that never truncate, since the task is a continuing one."""
+
+    def __init__(self, scenario: Scenario, settings: Settings) -> None:
+        self.hybrid = settings.policy == "hybrid"
+        self.native = NativeVecEnv(
+            "RideHail-v0" if self.hybrid else "RideHailFlat-v0",
+            settings.envs,
+            scenario=scenario,
+            reward=settings.reward,
+            max_episode_steps=None,
+            surprises=True,
+        )
+        self.network = network = network_of(scenario)
+        self.features = Features(network)
+        # Relative values come to about one fare for each of the √n cars by which queues vary.
+        self.fares_per_unit = math.sqrt(network.fleet_size)
+        fare = np.average(network.price, weights=network.demand.mean(axis=0))
+        self._reward_unit = np.float32(fare * self.fares_per_unit)
+        self._steps_per_hour = 3600 / scenario.decision_seconds
+        self.traces: list[Trace] = []
+        self._costs: list[float] = []
+        actions: Any = self.native.action_space
+        high = actions.high.copy()
+        if self.hybrid:
+            high[: network.region_count] = network.curve.top_price - 1
+        features = spaces.Box(-np.inf, np.inf, (self.features.size,))
+        super().__init__(self.native, features, spaces.Box(actions.low, high))
+
+    def reset(self) -> Floats32:
+        return self.see(self.native.reset())
+
+    def see(self, observations: Any) -> Floats32:
+        observed = read(observations, self.network)
+        self.observations, self._period = observations, observed.period
+        return self.features(observed)
+
+    def step_async(self, actions: NDArray[Any]) -> None:
+        if self.hybrid:
+            regions, actions = self.network.region_count, actions.copy()
+            actions[:, :regions] = markups_to_actions(actions[:, :regions], self.network)
+        self.native.step_async(actions)
+
+    def step_wait(self) -> VecEnvStepReturn:
+        observations, rewards, dones, infos = self.native.step_wait()
+        self.traces.append(Trace(self._period, self.native.last_info["surprises"]))
+        self._costs.append(-float(rewards.mean()))
+        return self.see(observations), rewards / self._reward_unit, dones, infos
+
+    def recent_cost(self) -> float:
+        """Dollars per hour since this was last asked."""
+        costs, self._costs = self._costs, []
+        return float(np.mean(costs)) * self._steps_per_hour
