@@ -8,6 +8,7 @@ from typing import Any
 from ridehail_env import InputError
 from ridehail_env.files import prepare_file, prepare_folder, replacing, write_text
 
+from ..ppo.saved import CHECKPOINT, RUN
 from .drawing import png
 from .page import render_page
 from .plots import curves_figure
@@ -47,8 +48,8 @@ def claim_folder(folder: Path, command: str, overwrite: bool = False) -> None:
         prepare_file(folder / name)
     if overwrite or _author(folder) == command:
         return
-    if any(folder.glob("*.npz")):
-        held = "the weights of a training run"
+    if (folder / RUN).exists() or (folder / CHECKPOINT).exists():
+        held = "a training run"
     elif found := [name for name in _FILES if (folder / name).exists()]:
         held = f"a {found[0]} that `ridehail {command}` did not write"
     else:

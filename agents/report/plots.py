@@ -168,8 +168,8 @@ def _colour_of(name: str, section: Section) -> tuple[float, float, float, float]
     results = section.comparison.results if section.comparison else ()
     names = (
         *section.learning_curves,
-        *(result.agent for result in results),
         *(agent.name for agent in section.agents),
+        *(result.agent for result in results),
     )
     return colour(list(dict.fromkeys(map(str.casefold, names))).index(name.casefold()))
 

@@ -22,7 +22,9 @@ def results_csv(sections: Sequence[Section]) -> str:
     writer.writerow(_COLUMNS)
     for section in sections:
         writer.writerows([_inert(row[key]) for key in _COLUMNS] for row in _rows(section))
-    return text.getvalue()
+    # Without a byte-order mark, Excel garbles accents; with one, other readers may trip on it.
+    table = text.getvalue()
+    return table if table.isascii() else f"\N{BYTE ORDER MARK}{table}"
 
 
 def _rows(section: Section) -> Iterator[dict[str, Any]]:

@@ -36,8 +36,9 @@ class CorrectionsStudy:
             [(name, f"{beta:,.2f}", f"{cost:,.2f}") for name, (beta, cost) in rows.items()],
         )
         text = (
-            "The paper charges one fare for an hour without cars, in which thousands are lost "
-            "(r), and lets a Poisson stream that is split at random stay correlated (σ²). "
+            "The paper's r charges one fare for an hour without cars, in which thousands of fares "
+            "are lost. Its σ² counts the parts of a randomly split Poisson stream as correlated, "
+            "though they are independent. "
             f"{CORRECTIONS_NOTE}"
         )
         data = [

@@ -12,7 +12,7 @@ from ..analytic import CORRECTIONS_NOTE, solve_bellman, workload
 from ..evaluation.comparison import Comparison
 from ..report import Section, Table
 from ..report.drawing import Entries, in_full, legend, new_figure, tidy
-from ..report.tables import interval, method
+from ..report.tables import interval
 from .bands import draw_band
 from .trials import Findings, Length, Outcomes, Trial
 
@@ -48,15 +48,13 @@ class HeavyTrafficStudy:
             ]
             for pricing in _PRICING_RULES
         }
-        lengths = (f"{cars:,} cars: {method(point.results[0])}" for cars, point in points.items())
         section = Section(
             "Heavy traffic",
             tables=[_table(points, betas)],
             figures=[_figure(points, betas)],
             settings={f"fleet_size {cars}": point for cars, point in points.items()},
             text="Manhattan is resized along the paper's limit, with the drift a and the holding "
-            "cost h fixed. If the theory holds, the simulated cost approaches its prediction β."
-            f"\n\n{' '.join(lengths)}",
+            "cost h fixed. If the theory holds, the simulated cost approaches its prediction β.",
         )
         data = [
             {"value": cars, "beta": beta, "published_beta": published, **points[cars].to_dict()}
@@ -69,13 +67,16 @@ class HeavyTrafficStudy:
 
 def _table(points: Mapping[int, Comparison], betas: Mapping[str, list[float]]) -> Table:
     by_agent = zip(*(point.results for point in points.values()), strict=True)
+    samples = [point.results[0] for point in points.values()]
     return Table(
-        "Heavy traffic: cost per hour",
+        "Heavy traffic: cost per hour under continuous review",
         ("Cars", *(f"{cars:,}" for cars in points)),
         [
             ("lower bound", *(f"{point.lower_bound:,.2f}" for point in points.values())),
             *((f"β, {name}", *(f"{beta:,.2f}" for beta in row)) for name, row in betas.items()),
             *((row[0].agent, *(interval(one.cost, one.ci95) for one in row)) for row in by_agent),
+            ("runs × hours", *(f"{len(one.costs)} × {one.hours:,g}" for one in samples)),
+            ("hours discarded", *(one.warmup for one in samples)),
         ],
     )
 
@@ -83,7 +84,7 @@ def _table(points: Mapping[int, Comparison], betas: Mapping[str, list[float]]) -
 def _figure(points: Mapping[int, Comparison], betas: Mapping[str, list[float]]) -> Figure:
     figure = new_figure("Predicted and simulated cost against the size of the fleet")
     fleets, bounds = list(points), [point.lower_bound for point in points.values()]
-    panels = figure.subplots(1, len(_PRICING_RULES), sharey=True)
+    panels = figure.subplots(1, len(_PRICING_RULES))
     for axes, pricing in zip(panels, _PRICING_RULES, strict=True):
         entries: Entries = []
         for index, dispatch in enumerate(_DISPATCH_RULES):
@@ -92,9 +93,10 @@ def _figure(points: Mapping[int, Comparison], betas: Mapping[str, list[float]]) 
             entries.append((draw_band(axes, fleets, results, index), f"simulated with {dispatch}"))
         entries.append((axes.plot(fleets, betas[pricing], "k.-", linewidth=1)[0], "predicted, β"))
         entries.append((axes.plot(fleets, bounds, "k:", linewidth=1)[0], "lower bound"))
-        tidy(axes, title=f"{pricing} prices", xlabel="Cars", xscale="log")
+        tidy(
+            axes, title=f"{pricing} prices", xlabel="Cars", ylabel="Dollars per hour", xscale="log"
+        )
         axes.xaxis.set(major_formatter=in_full(), minor_locator=NullLocator())
-    panels[0].set_ylabel("Cost in dollars per hour")
     legend(figure, entries, loc="outside upper center", ncols=len(entries))
     figure.supxlabel(CORRECTIONS_NOTE, fontsize="small", color="dimgrey")
     return figure

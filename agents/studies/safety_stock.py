@@ -70,15 +70,14 @@ class SafetyStockStudy:
 def _figure(points: Mapping[tuple[str, int], Comparison]) -> Figure:
     figure = new_figure("Cost against dp1's safety stock, with 95% bands", height=3.6)
     places, stocks = (list(dict.fromkeys(column)) for column in zip(*points, strict=True))
-    panels = figure.subplots(1, len(_AGENTS), sharey=True)
+    panels = figure.subplots(1, len(_AGENTS))
     for row, axes in enumerate(panels):
         entries: Entries = []
         for index, where in enumerate(places):
             results = [points[where, stock].results[row] for stock in stocks]
             entries.append((draw_band(axes, stocks, results, index), f"held in {where}"))
         axes.set_xticks(stocks)
-        tidy(axes, title=_AGENTS[row], xlabel="Safety stock in cars")
-    panels[0].set_ylabel("Cost in dollars per hour")
+        tidy(axes, title=_AGENTS[row], xlabel="Safety stock in cars", ylabel="Dollars per hour")
     legend(figure, entries, loc="outside upper center", ncols=len(entries))
     figure.supxlabel(CORRECTIONS_NOTE, fontsize="small", color="dimgrey")
     return figure

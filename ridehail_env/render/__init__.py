@@ -11,14 +11,18 @@ from ..prices import action_to_dollars
 from ..scenario import Scenario
 from ..simulator import NO_SURPRISES, Simulator
 from ..start import Start
+from .picture import paint
 from .scene import Scene
+from .text import describe
+from .window import Window
 
 
 class Viewer:
     """Stands in for the simulator's `reset` and `step`, and keeps each env's latest scene."""
 
     def __init__(self, scenario: Scenario, simulator: Simulator, mode: str, fps: int) -> None:
-        self._scenario, self._simulator, self._mode, self._fps = scenario, simulator, mode, fps
+        self._scenario, self._simulator, self._mode = scenario, simulator, mode
+        self._window = Window(f"RideHail: {scenario.name}", fps) if mode == "human" else None
         self._scenes: dict[int, Scene] = {}
 
     def reset(self, env: int, start: Start, random: np.random.Generator) -> tuple[Floats32, Ints]:
@@ -60,10 +64,18 @@ class Viewer:
     def render(self, env: int) -> Any:
         if env not in self._scenes:
             raise ResetNeeded("Call reset() before render().")
-        raise NotImplementedError
+        scene = self._scenes[env]
+        if self._mode == "ansi":
+            return describe(self._scenario, scene)
+        if self._window is None:
+            return paint(self._scenario, scene)
+        if not self._window.dismissed:
+            self._window.show(paint(self._scenario, scene))
+        return None
 
     def close(self) -> None:
-        pass
+        if self._window is not None:
+            self._window.close()
 
     def _time_of_day(self, env: int) -> float | None:
         simulator = self._simulator

@@ -120,7 +120,7 @@ def test_price_curves_come_from_true_observations(name):
     assert (observed.period == states.hour).all()
     prices = [region.price for region in city.regions]
     static = states.prices_of(make_agent("static", city))
-    assert static == pytest.approx(states.mean_price(np.array(prices)))
+    assert static == pytest.approx(float(states.mean_price(np.array(prices))))
 
 
 def test_bellman_prices_fall_through_nominal_as_cars_gather():

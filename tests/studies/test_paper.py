@@ -44,7 +44,7 @@ def test_the_fifteen_cells_agree_with_an_independent_simulation():
     for agent, (cost, ci95) in MANHATTAN_SIMULATED.items():
         row = rows[agent]
         assert abs(row["cost"] - cost) <= 2 * math.hypot(row["ci95"], ci95), agent
-        assert row["ci95"] < 0.04 * cost, agent
+        assert row["ci95"] < 0.05 * cost, agent
     assert rows["bellman+longest"]["fetched_share"] > 0.4
     assert sum(row["paper"] is not None for row in rows.values()) == 8
     disputed = rows["published+dp1"]

@@ -1,0 +1,43 @@
+"""Follow an agent through an episode, frame by frame, and keep the frames as a GIF."""
+
+from collections.abc import Iterable, Iterator
+from itertools import chain
+from pathlib import Path
+from typing import Any
+
+from PIL import Image
+
+from ridehail_env import Scenario
+from ridehail_env.base import RENDER_FPS
+from ridehail_env.env import RideHailEnv
+from ridehail_env.files import replacing
+from ridehail_env.render.canvas import Frame
+
+from ..agent import Agent
+
+MAX_GIF_FRAMES = 600  # Pillow holds them all in memory
+
+
+def film(
+    agent: Agent, scenario: Scenario, mode: str, frames: int, every: int = 1, seed: int = 0
+) -> Iterator[Any]:
+    """What the env renders after every so many steps."""
+    env = RideHailEnv(scenario, render_mode=mode)
+    observation, _ = env.reset(seed=seed)
+    for _ in range(frames):
+        for _ in range(every):
+            observation, *_ = env.step(agent.predict(observation)[0])
+        yield env.render()
+
+
+def write_gif(path: Path, frames: Iterable[Frame]) -> None:
+    images = (Image.fromarray(frame) for frame in frames)
+    opening = next(images)
+    # The key at the foot of a frame holds every colour, so one palette serves the whole film.
+    palette = opening.quantize(128, Image.Quantize.MAXCOVERAGE)
+    first, *others = (
+        image.quantize(palette=palette, dither=Image.Dither.NONE)
+        for image in chain([opening], images)
+    )
+    with replacing(path) as draft:
+        first.save(draft, save_all=True, append_images=others, duration=1000 / RENDER_FPS, loop=0)
