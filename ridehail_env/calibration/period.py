@@ -17,6 +17,7 @@ from .workspace import Workspace
 
 DAY = 24 * 60  # times are in minutes since 1970
 STRAY_SHARE = 0.05  # of a typical day, or of a typical run of days
+MOST_STRAYS = 0.1  # of all trips, within the months that have busy days
 CHANCE_GAP_TRIPS = 20  # a gap in which more trips were due is a hole in the records
 QUIET_DAYS = 7  # so many thin days in a row, between busy ones, are a holiday or a storm
 EDGE_SHARE = 0.04  # of the usual rate; below it, the records have not begun or have ended
@@ -60,12 +61,19 @@ def settle_period(workspace: Workspace, options: Options) -> Period:
     )
     drop_outside_week(workspace, options)
 
-    chosen = np.isin((days + 3) % 7, options.chosen_weekdays())  # 1970 began on a Thursday
-    days, opens, closes = days[chosen], opens[chosen], closes[chosen]
-    hour_starts = np.arange(0, DAY, 60)[:, None]
-    overlap = np.minimum(closes, hour_starts + 60) - np.maximum(opens, hour_starts)
-    hours = overlap.clip(0).sum(axis=1) / 60 * np.isin(np.arange(24), options.chosen_hours())
-    return Period(_moment(days[0], opens[0]), _moment(days[-1], closes[-1] - 1), hours, not flaw)
+    begins, ends = _chosen_spans(days, opens, closes, options)
+    hours = np.bincount(begins % DAY // 60, (ends - begins) / 60, 24).astype(float)
+    return Period(_moment(begins[0]), _moment(ends[-1] - 1), hours, has_time_of_day=not flaw)
+
+
+def _chosen_spans(days: Ints, opens: Ints, closes: Ints, options: Options) -> tuple[Ints, Ints]:
+    """Where the covered part of each chosen hour begins and ends, in order."""
+    on_chosen_day = np.isin((days + 3) % 7, options.chosen_weekdays())  # 1970 began on a Thursday
+    hour_starts = 60 * np.array(options.chosen_hours())[:, None]
+    begins = DAY * days + np.maximum(opens, hour_starts)
+    ends = DAY * days + np.minimum(closes, hour_starts + 60)
+    kept = on_chosen_day & (begins < ends)
+    return np.sort(begins[kept]), np.sort(ends[kept])
 
 
 def covered_time(minutes: Ints, counts: Ints, whole_days: bool) -> tuple[Ints, Ints, Ints]:
@@ -121,7 +129,7 @@ def _busy_days(days: Ints, trips: Floats) -> Bools:
     months = days.astype("datetime64[D]").astype("datetime64[M]")
     nearby = np.isin(months, months[busy])
     # Thin days of the same month that add up to much are an uneven sample, not strays.
-    return nearby if trips[nearby & ~busy].sum() > STRAY_SHARE * trips.sum() else busy
+    return nearby if trips[nearby & ~busy].sum() > MOST_STRAYS * trips.sum() else busy
 
 
 def _typical(sizes: Floats) -> float:
@@ -151,5 +159,5 @@ def _clock_flaw(minutes: Ints, counts: Ints) -> str | None:
     return None
 
 
-def _moment(day: int, minute: int) -> datetime:
-    return datetime(1970, 1, 1) + timedelta(days=int(day), minutes=int(minute))
+def _moment(minute: int) -> datetime:
+    return datetime(1970, 1, 1) + timedelta(minutes=int(minute))

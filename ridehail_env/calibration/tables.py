@@ -109,7 +109,7 @@ def open_table(workspace: Workspace, path: Path, expected: Collection[str]) -> I
         raise InputError(f"{path}: {error}") from None
     except OSError as error:
         raise InputError(f"{error.filename or path}: {error.strerror or error}.") from None
-    except (duckdb.InterruptException, duckdb.OutOfMemoryException):
+    except duckdb.OutOfMemoryException:
         raise
     except duckdb.Error as error:
         if isinstance(error, duckdb.IOException) and str(workspace.folder) in str(error):

@@ -3,11 +3,12 @@
 import json
 import os
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import duckdb
 import numpy as np
@@ -18,18 +19,21 @@ from ..errors import InputError
 MEMORY_LIMIT = "800MB"
 MAX_THREADS = 4  # each needs buffers of its own within the limit
 
+Result = TypeVar("Result")
+
 
 @dataclass
 class Workspace:
     """The database, and what the user should be told about the work done in it."""
 
     connection: duckdb.DuckDBPyConnection
+    worker: ThreadPoolExecutor
     folder: Path
     notes: list[str] = field(default_factory=list)
     dropped: dict[str, int] = field(default_factory=dict)
 
     def rows(self, query: str, *parameters: Any) -> list[tuple[Any, ...]]:
-        return self.connection.execute(query, parameters).fetchall()
+        return self._interruptibly(lambda: self.connection.execute(query, parameters).fetchall())
 
     def value(self, query: str, *parameters: Any) -> Any:
         """The first value of a query's first row; None if it has no row."""
@@ -37,7 +41,7 @@ class Workspace:
 
     def columns(self, query: str) -> list[Floats]:
         """The columns of a query that returns numbers, with NaN for NULL."""
-        arrays = self.connection.execute(query).fetchnumpy().values()
+        arrays = self._interruptibly(lambda: self.connection.execute(query).fetchnumpy()).values()
         return [np.ma.filled(np.ma.asarray(array, dtype=float), np.nan) for array in arrays]
 
     def store(self, table: str, **columns: tuple[str, Sequence[Any]]) -> None:
@@ -62,6 +66,16 @@ class Workspace:
         if text not in self.notes:
             self.notes.append(text)
 
+    def _interruptibly(self, query: Callable[[], Result]) -> Result:
+        """Run a query on the worker thread. On this one, DuckDB would not see Ctrl-C for long."""
+        running = self.worker.submit(query)
+        try:
+            return running.result()
+        finally:
+            while not running.done():
+                self.connection.interrupt()
+                wait([running], timeout=0.05)
+
 
 def literal(text: str) -> str:
     return "'" + text.replace("'", "''") + "'"
@@ -78,19 +92,14 @@ def open_workspace() -> Iterator[Workspace]:
     with (
         tempfile.TemporaryDirectory(prefix="ridehail-") as folder,
         duckdb.connect(Path(folder) / "trips.duckdb", config=settings) as connection,
+        ThreadPoolExecutor(1) as worker,
     ):
         connection.execute("SET TimeZone = 'UTC'; SET enable_progress_bar = false")
         # Nothing here outlives the run, so compressing it or saving it at the end wastes time.
         connection.execute("SET force_compression = 'uncompressed'")
         connection.execute("PRAGMA disable_checkpoint_on_shutdown")
         try:
-            yield Workspace(connection, Path(folder))
-        except (RuntimeError, duckdb.InterruptException) as error:
-            # DuckDB turns Ctrl-C into an error of its own, and leaves the query running.
-            if "interrupt" not in str(error).lower():
-                raise
-            connection.interrupt()
-            raise KeyboardInterrupt from None
+            yield Workspace(connection, worker, Path(folder))
         except duckdb.IOException as error:
             raise InputError(
                 f"Cannot use the scratch folder {folder}: {error}. Set TMPDIR to a disk with room."

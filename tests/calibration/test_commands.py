@@ -1,7 +1,9 @@
 """`ridehail calibrate` and `ridehail scenarios`, as a user runs them."""
 
 import json
+import signal
 import sys
+import threading
 import tomllib
 from pathlib import Path
 
@@ -11,6 +13,7 @@ from PIL import Image
 
 import ridehail_env
 from ridehail_agents.cli import main
+from ridehail_env.calibration.workspace import open_workspace
 from ridehail_env.scenario import Scenario
 from ridehail_env.scenarios import builtin_scenarios, load_scenario
 
@@ -99,3 +102,17 @@ def test_scenarios_are_listed_and_printed(run):
     assert listed["chicago"]["description"] in run("scenarios")
     assert Scenario(**tomllib.loads(run("scenarios", "Chicago"))) == load_scenario("chicago")
     assert "Did you mean 'chicago'" in run("scenarios", "chicgo", code=2)
+
+
+def test_ctrl_c_ends_a_query_that_would_run_for_hours():
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with open_workspace() as workspace:
+            threading.Timer(
+                0.1, signal.pthread_kill, [threading.get_ident(), signal.SIGINT]
+            ).start()
+            with pytest.raises(KeyboardInterrupt):
+                workspace.value("SELECT max(hash(range)) FROM range(10_000_000_000_000)")
+        assert not workspace.folder.exists()
+    finally:
+        signal.signal(signal.SIGINT, previous)

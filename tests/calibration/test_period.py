@@ -59,6 +59,7 @@ def test_filters_shorten_the_period_with_the_trips(tmp_path):
     options = Options(first_day=date(2024, 4, 3), days="sat-mon", hours="22-2,12")
     result = calibrate(write_csv(tmp_path / "trips.csv", fortnight), options)
     assert result.period.hours.sum() == 5 * 5
+    assert result.period.start == datetime(2024, 4, 6)
     assert result.dropped == {"outside the chosen days": 9 * 72, "outside the chosen hours": 5 * 57}
     assert [(r.demand, r.hourly_demand) for r in result.scenario.regions] == [(1, None)] * 3
 
