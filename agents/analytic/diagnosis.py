@@ -109,7 +109,7 @@ def _plan_warnings(network: Network, plan: NominalPlan) -> Iterator[str]:
         yield (
             f"Cars are passed on through {_names(network, passing)}, both lent and borrowed. "
             "The paper assumes that local cars serve local customers first, "
-            "as dp2 does; here that can starve a region, and longest may do better."
+            "as dp2 does; here that can starve a neighbour."
         )
     if not plan.unique:
         yield (

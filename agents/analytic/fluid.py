@@ -16,7 +16,9 @@ def make_fluid_agent(scenario: Scenario, seed: int | None = None) -> PairedAgent
     """Cars are drawn with the flows as odds, and failing that, from the cheapest other region."""
     network = network_of(scenario)
     schedule = fluid_schedule(network)
-    relative = network.curve.best_price(schedule.ride_costs / network.price)
+    rides = schedule.flows @ np.eye(network.region_count)[network.customer_region]
+    response = np.divide(rides, network.demand, out=np.ones_like(rides), where=network.demand > 0)
+    relative = network.curve.price(response)
     planned = schedule.flows > 1e-9 * schedule.flows.max()
     # Rounding keeps the solver's noise from ranking activities that cost the same.
     scores = np.where(planned, np.inf, -(schedule.activity_costs / network.price.mean()).round(9))

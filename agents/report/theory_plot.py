@@ -24,7 +24,7 @@ def save_theory_plot(diagnosis: Diagnosis, path: Path) -> None:
     solution, scenario = diagnosis.solution, diagnosis.scenario
     if solution is None:
         raise InputError(f"There is no v to plot. {diagnosis.warnings[-1]}")
-    figure = Figure(figsize=(10, 4.2), layout="constrained")
+    figure = Figure(figsize=(11, 4.2), layout="constrained")
     left, right = figure.subplots(1, 2)
     root = math.sqrt(scenario.fleet_size)
     idle = np.linspace(0, min(scenario.fleet_size, 5 * root), 400)
@@ -62,6 +62,6 @@ def _draw_prices(axes: Axes, diagnosis: Diagnosis, idle: Floats, car_values: Flo
         (line,) = axes.plot(idle, price * network.curve.best_price(car_values / price), label=label)
         axes.axhline(price, color=line.get_color(), linewidth=0.8, linestyle=":")
     axes.set(xlabel="Idle cars in the city", ylabel="Price in dollars (dotted: nominal)")
-    for text in axes.legend(loc="upper right", fontsize="small").get_texts():
+    for text in axes.legend(loc="upper left", bbox_to_anchor=(1, 1), fontsize="small").get_texts():
         text.set_parse_math(False)
     axes.grid(alpha=0.3)
