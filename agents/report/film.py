@@ -5,6 +5,7 @@ from itertools import chain
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from PIL import Image
 
 from ridehail_env import Scenario
@@ -39,5 +40,17 @@ def write_gif(path: Path, frames: Iterable[Frame]) -> None:
         image.quantize(palette=palette, dither=Image.Dither.NONE)
         for image in chain([opening], images)
     )
+    true_colours = _true_colours(first, opening)
+    for image in (first, *others):
+        image.putpalette(true_colours)
     with replacing(path) as draft:
         first.save(draft, save_all=True, append_images=others, duration=1000 / RENDER_FPS, loop=0)
+
+
+def _true_colours(quantized: Image.Image, original: Image.Image) -> bytes:
+    """The palette with each entry moved to the colour that it mostly stands for: white to white."""
+    colours = np.array(quantized.getpalette(), np.uint8).reshape(-1, 3)
+    entries, pixels = np.asarray(quantized), np.asarray(original)
+    for entry in np.unique(entries):
+        colours[entry] = np.median(pixels[entries == entry], axis=0)
+    return colours.tobytes()

@@ -36,7 +36,7 @@ def full_studies() -> list[Study]:
 
 
 def quick_studies() -> list[Study]:
-    """About a thirtieth of the work, with wide intervals."""
+    """About 3% of the work, with wide intervals."""
     sweep = Length(20, 5, reps=5)
     by_fleet = {100: sweep, 1000: sweep, 10_000: sweep, 100_000: Length(6, 2, reps=5)}
     return [

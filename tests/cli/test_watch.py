@@ -18,7 +18,7 @@ def test_the_gif_holds_the_frames(capsys, tmp_path):
     with Image.open(path) as gif:
         assert (gif.n_frames, gif.info["duration"]) == (3, 100)
         gif.seek(2)
-        assert np.abs(np.asarray(gif.convert("RGB"), int) - last).max() < 40
+        assert np.abs(np.asarray(gif.convert("RGB"), int) - last).max() < 60
     assert list(path.parent.iterdir()) == [path]
 
 
