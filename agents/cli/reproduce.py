@@ -31,6 +31,9 @@ def reproduce(
     with progress_bar("Simulating") as progress:
         sections, findings = run_studies(studies, seed, jobs, progress)
     data = {"command": "reproduce", "quick": quick, **findings}
+    if out is not None:  # before printing, which a closed pipe can cut short
+        title = "The paper's study, " + ("in a quick version" if quick else "reproduced")
+        say(f"Saved {write_report(out, title, sections, data)}.")
     if as_json:
         print_json(data)
     else:
@@ -44,6 +47,3 @@ def reproduce(
                 console().print()
             for table in section.tables:
                 print_results(table)
-    if out is not None:
-        title = "The paper's study, " + ("in a quick version" if quick else "reproduced")
-        say(f"Saved {write_report(out, title, sections, data)}.")
