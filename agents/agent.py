@@ -64,6 +64,11 @@ class Agent(ABC):
         return twin
 
 
+def split_action(joined: NDArray[Any], regions: int) -> Action:
+    """A batch of `RideHail-v0` actions from rows of prices followed by priorities."""
+    return {"price": joined[:, :regions], "dispatch": np.rint(joined[:, regions:])}
+
+
 def check_same_layout(agent: str, made_for: Scenario, asked_for: Scenario) -> None:
     for (aspect, own), other in zip(
         _layout(made_for).items(), _layout(asked_for).values(), strict=True

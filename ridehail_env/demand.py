@@ -22,7 +22,7 @@ class DemandCurve:
     def response(self, price: ArrayLike) -> Floats:
         """Relative demand at a relative price."""
         price = np.asarray(price, dtype=float)
-        return np.exp(1 - price) if self.exponential else 2 - price
+        return np.asarray(np.exp(1 - price) if self.exponential else 2 - price)
 
     def price(self, response: ArrayLike) -> Floats:
         """The relative price that draws this relative demand, or the nearest within range."""
@@ -32,7 +32,7 @@ class DemandCurve:
     def best_price(self, unit_cost: ArrayLike) -> Floats:
         """The relative price that earns most when each ride costs `unit_cost` nominal fares."""
         passed_on = 1.0 if self.exponential else 0.5
-        return np.clip(1 + passed_on * np.asarray(unit_cost, dtype=float), 0.0, self.top_price)
+        return np.asarray(np.clip(1 + np.multiply(passed_on, unit_cost), 0.0, self.top_price))
 
 
 CURVES = {

@@ -116,14 +116,13 @@ class State(NamedTuple):
     streams: Records  # (envs, 4) random generators
 
 
-def build_tables(network: Network, step_seconds: float, realized: bool) -> Tables:
+def build_tables(network: Network, realized: bool = False) -> Tables:
     count = network.region_count
     city = np.zeros(1, CITY)
     city["fleet_size"] = network.fleet_size
     city["priority_levels"] = network.priority_levels
     city["top_price"] = network.curve.top_price
     city["top_end_rate"] = top_end_rate(network)
-    city["step_seconds"] = step_seconds
     city["exponential"] = network.curve.exponential
     city["per_pair"] = network.per_pair
     city["charges_pickups"] = network.pickup_cost.any()

@@ -1,13 +1,13 @@
 """The observation space, and how to read an observation back into cars and hours."""
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
-from gymnasium.spaces import Box
+from gymnasium.spaces import Box, Space
 from numpy.typing import ArrayLike
 
-from .arrays import Floats, Ints
+from .arrays import Floats, Floats32, Ints
 from .errors import InputError
 from .network import Network, network_of
 from .scenario import Scenario
@@ -30,13 +30,13 @@ class Observed(NamedTuple):
         return np.asarray((self.hour + 5e-6).astype(np.int64) % 24)
 
 
-def observation_space(network: Network) -> Box:
+def observation_space(network: Network) -> Space[Floats32]:
     counts = network.region_count * (2 if network.per_pair else 1)
     low = [0.0] * counts + [0.0, -1.0, -1.0] * network.hourly
     # Computed as the kernel computes a full region, so that both round alike.
     full = network.fleet_size * (1 / math.sqrt(network.fleet_size))
     high = [full] * counts + [1.0, 1.0, 1.0] * network.hourly
-    return Box(np.array(low, np.float32), np.array(high, np.float32))
+    return cast(Space[Floats32], Box(np.array(low, np.float32), np.array(high, np.float32)))
 
 
 def read_observation(observation: ArrayLike, scenario: Scenario) -> Observed:

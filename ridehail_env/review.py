@@ -49,7 +49,7 @@ class ContinuousReview:
     ) -> Iterator[tuple[float, Records | None]]:
         """Yield the length and ledger of each stretch of one run; no ledger during warm-up."""
         network, rule = self._network, self._rule
-        tables, state = build_tables(network, 0.0, False), empty_state(network, 1)
+        tables, state = build_tables(network), empty_state(network, 1)
         tables.city["top_stock"] = self._stocks.max()
         tables.city["random_ties"] = rule.odds is not None
         Start(network).apply(state, 0, random)

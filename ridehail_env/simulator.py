@@ -6,6 +6,7 @@ from typing import Any
 
 import numba
 import numpy as np
+from gymnasium.spaces import flatdim
 
 from . import kernel
 from .arrays import Floats, Floats32, Ints
@@ -34,13 +35,16 @@ class Simulator:
             raise InputError(f"Unknown reward {reward!r}. {suggest(str(reward), REWARDS)}")
         self.network = network = network_of(scenario)
         self.observation_space = observation_space(network)
-        self.observation_size = self.observation_space.shape[0]
-        work = _work_per_step(network, scenario.decision_seconds)
+        self.observation_size = flatdim(self.observation_space)
         _check_batch(network, env_count)
         self._env_count = int(env_count)
-        self._envs_per_call = max(1, int(TICKS_PER_CALL / work))
-        self.tables = build_tables(network, scenario.decision_seconds, reward == "realized")
+        self.tables = build_tables(network, reward == "realized")
+        self.set_step_seconds(scenario.decision_seconds)
         self.state = empty_state(network, env_count)
+
+    def set_step_seconds(self, seconds: float) -> None:
+        self._envs_per_call = max(1, int(TICKS_PER_CALL / _work_per_step(self.network, seconds)))
+        self.tables.city["step_seconds"] = seconds
 
     def reset(self, env: int, start: Start, random: np.random.Generator) -> tuple[Floats32, Ints]:
         """Begin an episode in one env, and return its observation and idle counts."""
@@ -92,7 +96,7 @@ def _compiled_step() -> Callable[..., int]:
     only = {"name": "only", "demand": 1, "price": 1, "holding_cost": 1, "destination_share": 1}
     network = network_of(Scenario(fleet_size=1, trip_minutes=1, regions=[only]))
     example = (
-        *(build_tables(network, 1.0, False), empty_state(network, 1), 0, 1),
+        *(build_tables(network), empty_state(network, 1), 0, 1),
         *(np.zeros(1, dtype) for dtype in (float, np.int64, np.float32, np.int64, LEDGER)),
         *(NO_SURPRISES, _NO_TALLIES),
     )

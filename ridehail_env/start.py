@@ -58,7 +58,7 @@ class Start:
 def _apportion(total: int, weights: Floats) -> Ints:
     """Whole numbers in proportion to the weights, by largest remainder."""
     exact = (total * weights / weights.sum()).ravel()
-    whole = exact.astype(np.int64)
+    whole: Ints = exact.astype(np.int64)
     whole[np.argsort(whole - exact, kind="stable")[: total - whole.sum()]] += 1
     return whole.reshape(weights.shape)
 

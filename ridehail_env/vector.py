@@ -124,6 +124,8 @@ class RideHailVectorEnv(CityEnv, VectorEnv[Floats32, Any, NDArray[Any]]):
         if self.autoreset_mode is AutoresetMode.SAME_STEP and truncated.any():
             final = _final_info(truncated, observations, parts | {"idle": idle})
             stepped = ~truncated
+            for values in parts.values():
+                values[truncated] = 0
             self._restart_each(truncated, observations, idle)
         info = _masked(parts, stepped) | {"idle": idle, "_idle": np.ones(count, bool)} | final
         return observations, ledgers["reward"].copy(), np.zeros(count, bool), truncated, info

@@ -72,6 +72,8 @@ def benchmark(
     with progress_bar(f"Running {len(planned)} jobs") as progress:
         found = summary.standings(run_jobs(planned, out, jobs, scheduler, progress))
     data = {"command": "benchmark", **summary.to_dict(found)}
+    write_text(out / "results.md", tables.markdown(found))
+    page = write_report(out, "Benchmark", [tables.section(standing) for standing in found], data)
     if as_json:
         print_json(data)
     else:
@@ -79,6 +81,4 @@ def benchmark(
             for table in tables.tables(standing):
                 print_results(table)
             print_paragraph(" ".join(footnotes(standing.comparison)))
-    write_text(out / "results.md", tables.markdown(found))
-    page = write_report(out, "Benchmark", [tables.section(standing) for standing in found], data)
     say(f"Saved {page}, with the tables in results.md.")

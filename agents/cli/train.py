@@ -37,7 +37,7 @@ def train(
         int | None, typer.Option(min=0, help="Of the training.", show_default="0")
     ] = None,
     steps: Annotated[
-        int | None, typer.Option(min=1, help="Env steps to train for.", show_default="5 million")
+        int | None, typer.Option(min=1, help="Env steps to train for.", show_default="3 million")
     ] = None,
     warm_start: Annotated[
         str | None, typer.Option(metavar="AGENT", help="Imitate this agent first, then improve.")
@@ -104,13 +104,13 @@ def train(
         raise
 
     data = {"command": "train", "run": str(folder), **comparison.to_dict()}
+    section = Section("Results", comparison, agents, {agent.name: agent.run.record.curve_columns()})
+    page = write_report(folder, f"PPO in {city.name}", [section], data)
+    write_training_picture(folder / PICTURE, section)
     if as_json:
         print_json(data)
     else:
         print_comparison(comparison)
-    section = Section("Results", comparison, agents, {agent.name: agent.run.record.curve_columns()})
-    page = write_report(folder, f"PPO in {city.name}", [section], data)
-    write_training_picture(folder / PICTURE, section)
     say(f"Saved the agent in {folder}, with results.json, {PICTURE} and {page.name}.")
 
 

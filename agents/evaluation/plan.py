@@ -51,7 +51,11 @@ class Plan:
         # Nine trips forget the start. An hourly city must also have been through its night.
         settled = 24 if network.hourly else max(4, math.ceil(9 * network.mean_trip_hours()))
         if warmup is None:
-            warmup = settled if hours is None else min(settled, hours / 5)
+            warmup = (
+                settled
+                if hours is None
+                else min(settled, hours - 24 if network.hourly and hours >= 24 else hours / 5)
+            )
         usual = USUAL_STEPS * (seconds or scenario.decision_seconds) / 3600
         measured = max(usual, 2 * settled) if hours is None else hours - warmup
         if measured <= 0:

@@ -11,7 +11,7 @@ from ridehail_env import Scenario
 from ridehail_env.arrays import Floats, Floats32
 from ridehail_env.review import ContinuousReview
 
-from ..agent import Agent
+from ..agent import Agent, split_action
 from ..seeds import Purpose, derive_seed
 from .plan import Plan
 from .result import COST_PARTS
@@ -53,7 +53,7 @@ def run_stepped(
     )
     if isinstance(agent, Agent):
         agent = agent.reseeded(np.random.SeedSequence(derive_seed(env_seed, Purpose.AGENT_DRAWS)))
-    policy = _batch_policy(agent)
+    policy = _batch_policy(agent, len(scenario.regions))
     step_hours, warmup_steps = plan.decision_seconds / 3600, plan.steps(plan.warmup)
     totals = np.zeros((len(TOTALS), reps))
     rows = list(zip(TOTALS, totals, strict=True))
@@ -69,15 +69,19 @@ def run_stepped(
     return totals
 
 
-def _batch_policy(agent: Any) -> Callable[[Floats32], Any]:
+def _batch_policy(agent: Any, regions: int) -> Callable[[Floats32], Any]:
     if not hasattr(agent, "predict"):
         return lambda batch: _stack([agent(observation) for observation in batch])
     accepted = inspect.signature(agent.predict).parameters
     options = {"deterministic": True} if "deterministic" in accepted else {}
+    # Of the Box spaces, only that of `NativeVecEnv("RideHail-v0")` ends in a priority, from 0 up.
+    space = getattr(agent, "action_space", None)
+    joined = isinstance(space, gym.spaces.Box) and space.low[-1] == 0
 
     def policy(observations: Floats32) -> Any:
         answer = agent.predict(observations, **options)
-        return answer[0] if isinstance(answer, tuple) else answer
+        action = answer[0] if isinstance(answer, tuple) else answer
+        return split_action(action, regions) if joined else action
 
     return policy
 

@@ -40,7 +40,8 @@ class Result:
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> Self:
         fields = {name: data[name] for name in cls.__dataclass_fields__}
-        return cls(**fields | {"costs": tuple(data["costs"]), "notes": tuple(data["notes"])})
+        fields["costs"], fields["notes"] = tuple(data["costs"]), tuple(data["notes"])
+        return cls(**fields)
 
 
 def mean_and_ci95(samples: Sequence[float]) -> tuple[float, float]:

@@ -7,6 +7,7 @@ import numpy as np
 
 from ridehail_env.arrays import Floats32, Ints
 from ridehail_env.network import Network
+from ridehail_env.prices import markup_action
 
 PRICE_UNIT = 0.2  # an output of 1 raises a price by this share of the nominal one
 LAYERS = ("mlp_extractor.policy_net.0", "mlp_extractor.policy_net.2", "action_net")
@@ -21,11 +22,6 @@ def actor_shapes(features: int, width: int, network: Network) -> dict[str, tuple
     ):
         shapes |= {f"{layer}.weight": (fan_out, fan_in), f"{layer}.bias": (fan_out,)}
     return shapes
-
-
-def markups_to_actions(markups: Floats32, network: Network) -> Floats32:
-    """Policies choose p / p* − 1, which has no kink at 0 as the env's action may have."""
-    return np.minimum(markups, markups / np.float32(network.curve.top_price - 1)).clip(-1, 1)
 
 
 class Actor:
@@ -53,7 +49,7 @@ class Actor:
                 np.int64
             )
         prices, centres = (
-            markups_to_actions(PRICE_UNIT * prices, self._network),
+            markup_action(PRICE_UNIT * prices, self._network),
             centres + levels / 2,
         )
         if random is None:

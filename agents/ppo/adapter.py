@@ -12,6 +12,8 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices,
 
 from ridehail_env.vector import RideHailVectorEnv
 
+from ..agent import split_action
+
 
 class NativeVecEnv(VecEnv):
     """`gym.make_vec(env_id, num_envs, **kwargs)` as a Stable-Baselines3 `VecEnv`.
@@ -41,13 +43,8 @@ class NativeVecEnv(VecEnv):
         return observations
 
     def step_async(self, actions: NDArray[Any]) -> None:
-        self._actions: Any = actions
-        if self._hybrid:
-            regions = len(self.envs.scenario.regions)
-            self._actions = {
-                "price": actions[:, :regions],
-                "dispatch": np.rint(actions[:, regions:]),
-            }
+        regions = len(self.envs.scenario.regions)
+        self._actions = split_action(actions, regions) if self._hybrid else actions
 
     def step_wait(self) -> VecEnvStepReturn:
         observations, rewards, _, truncated, self.last_info = self.envs.step(self._actions)

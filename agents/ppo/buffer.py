@@ -90,7 +90,7 @@ class QuietBuffer(AverageRewardBuffer):
         shuffled = (
             torch.from_numpy(column).flatten(0, 1).index_select(0, order) for column in columns
         )
-        batches = (column.split(batch_size or len(order)) for column in shuffled)
+        batches = (torch.split(column, batch_size or len(order)) for column in shuffled)
         for batch in zip(*batches, strict=True):
             yield RolloutBufferSamples(*batch)
 

@@ -1,10 +1,10 @@
 """Stable-Baselines3's PPO, set up for one city and advanced a rollout at a time."""
 
-import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+import numpy as np
 import torch
 from numpy.typing import NDArray
 from stable_baselines3 import PPO
@@ -20,6 +20,7 @@ from .log import PPO_COLUMNS
 from .luck import LuckModel
 from .policy import HybridPolicy
 from .saved import Arrays
+from .schedule import Schedule
 from .settings import Settings
 from .view import LearnerView
 
@@ -33,11 +34,7 @@ class Learner:
         self._view = view = LearnerView(scenario, settings)
         view.seed(derive_seed(settings.seed, Purpose.TRAINING))
         network = view.network
-        price_std = settings.price_std / network.fleet_size**0.2
-        priority_std = settings.priority_std * (1 if view.hybrid else 2 / network.priority_levels)
-        self._first_log_std = torch.tensor(
-            [price_std] * network.region_count + [priority_std] * network.activity_count
-        ).log()
+        self._schedule = Schedule(scenario, settings)
         with self._own_torch("start"):
             self._luck = LuckModel(
                 view.features.size + network.activity_count,
@@ -47,7 +44,7 @@ class Learner:
         self._model.set_logger(Logger(None, []))
         self._model.policy.log_std.requires_grad_(False)  # it follows a schedule
         self._model._last_obs = view.reset()
-        self._model._last_episode_starts = torch.zeros(settings.envs, dtype=torch.bool).numpy()
+        self._model._last_episode_starts = np.zeros(settings.envs, bool)
 
     def _build_ppo(self) -> PPO:
         settings = self._settings
@@ -78,6 +75,9 @@ class Learner:
     def _progress(self) -> float:
         return self.rollouts_done / self._settings.rollouts
 
+    def _log_std(self) -> torch.Tensor:
+        return torch.tensor(self._schedule.std(self._progress), dtype=torch.float32).log()
+
     @contextmanager
     def _own_torch(self, phase: str) -> Iterator[None]:
         """Seed torch for one piece of work, on one thread, and leave the caller's torch as it was.
@@ -99,13 +99,14 @@ class Learner:
     def imitate(self, teacher: Agent) -> None:
         with self._own_torch("imitate"):
             self._model._last_obs = imitate(
-                self._model.policy, self._view, teacher, self._first_log_std
+                self._model.policy, self._view, teacher, self._log_std()
             )
 
     def advance(self) -> dict[str, float]:
         """Collect one rollout and learn from it. Returns a row for the log."""
         settings, policy = self._settings, self._model.policy
-        policy.log_std.copy_(self._first_log_std + self._progress * math.log(settings.final_std))
+        policy.log_std.copy_(self._log_std())
+        self._view.set_step_seconds(self._schedule.step_seconds(self._progress))
         critic_only = settings.warm_start is not None and self._progress < CRITIC_ONLY_SHARE
         for part in (policy.mlp_extractor.policy_net, policy.action_net):
             part.requires_grad_(not critic_only)

@@ -34,12 +34,14 @@ class LuckModel(nn.Module):
         Each batch is explained before it is learned from, which keeps the mean of the luck at 0.
         """
         luck = []
-        columns = (torch.from_numpy(array).split(BATCH) for array in (inputs, surprises, errors))
+        columns = (
+            torch.split(torch.from_numpy(array), BATCH) for array in (inputs, surprises, errors)
+        )
         for seen, surprise, error in zip(*columns, strict=True):
             explained: Tensor = (self.worth(seen) * surprise).sum(1)
             luck.append(explained.detach().numpy())
             self.optimizer.zero_grad()
-            (error - explained).square().mean().backward()  # type: ignore[no-untyped-call]
+            (error - explained).square().mean().backward()
             nn.utils.clip_grad_norm_(self.parameters(), 1.0)
             self.optimizer.step()
         return np.concatenate(luck)

@@ -31,8 +31,8 @@ class HybridDistribution(DiagGaussianDistribution):
         self._split, self._levels = [prices, activities], levels
 
     def proba_distribution(self, mean_actions: Tensor, log_std: Tensor) -> Self:
-        price, centre = mean_actions.split(self._split, dim=1)
-        self._price_log_std, spread = log_std.split(self._split)
+        price, centre = torch.split(mean_actions, self._split, dim=1)
+        self._price_log_std, spread = torch.split(log_std, self._split)
         self._price = PRICE_UNIT * price
         # Levels come first: a softmax over a short last axis is several times slower.
         levels = torch.arange(self._levels, device=centre.device)[:, None, None]
@@ -42,7 +42,7 @@ class HybridDistribution(DiagGaussianDistribution):
         return self
 
     def log_prob(self, actions: Tensor) -> Tensor:
-        price, priority = actions.split(self._split, dim=1)
+        price, priority = torch.split(actions, self._split, dim=1)
         deviation = (price - self._price) * (-self._price_log_std).exp()
         of_prices = -deviation.square().sum(1) / 2 - (self._price_log_std + _LOG_ROOT_TWO_PI).sum()
         return of_prices + self._log_odds.gather(0, priority.long()[None])[0].sum(1)

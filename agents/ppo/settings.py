@@ -18,7 +18,7 @@ class Settings(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid")
 
     seed: Annotated[int, Field(ge=0)] = 0
-    steps: Annotated[int, Field(ge=1)] = 5_000_000
+    steps: Annotated[int, Field(ge=1)] = 3_000_000
     """Env steps, rounded up to whole rollouts."""
     warm_start: str | None = None
     """An agent to imitate before learning."""
@@ -27,16 +27,18 @@ class Settings(BaseModel):
     rollout_steps: Annotated[int, Field(ge=2, le=10_000)] = 32
     epochs: Annotated[int, Field(ge=1)] = 2
     batch_size: Annotated[int, Field(ge=2)] = 1024
-    learning_rate: Positive = 2e-3
+    learning_rate: Positive = 4e-3
     """At the start. It falls evenly to 0."""
-    width: Annotated[int, Field(ge=1, le=2048)] = 64
+    width: Annotated[int, Field(ge=1, le=2048)] = 128
     """Of both hidden layers, in the actor and in the critic."""
     actor_lambda: Fraction = 0.3
     """GAE's λ for advantages: low, since later steps add more noise than knowledge."""
-    critic_lambda: Fraction = 0.95
+    critic_lambda: Fraction = 0.9
     """And for value targets: high, since an idle car's effects last for hundreds of steps."""
-    price_std: Positive = 0.4
-    """In nominal prices for one car; it is divided by the fifth root of the fleet size."""
+    coarse_share: Fraction = 0.5
+    """The share of the run in which steps are longer than the scenario's. See `Schedule`."""
+    price_std: Positive = 0.22
+    """In nominal prices, where a region has one customer a step. """
     priority_std: Positive = 0.6
     """In levels."""
     final_std: Positive = 0.5

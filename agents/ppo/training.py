@@ -27,6 +27,7 @@ from .settings import Settings
 
 CHECKPOINT_SECONDS = 10.0
 CURVE_POINTS = 100
+VALIDATION_REPS = 128
 
 
 def train(
@@ -107,7 +108,7 @@ def _begin(
         learner.imitate(make_agent(settings.warm_start, city, seed))
     if folder is not None:
         folder.clear()  # only now, when nothing that the user typed can still be refused
-    return learner, TrainingLog(folder and folder.path), time.monotonic() - started
+    return learner, TrainingLog(None if folder is None else folder.path), time.monotonic() - started
 
 
 def _choose_priorities(run: Run) -> Run:
@@ -119,7 +120,14 @@ def _choose_priorities(run: Run) -> Run:
     costs = {}
     for way in ("greedy", "sampled"):
         agent = TrainedAgent(Run(run.record.model_copy(update={"priorities": way}), run.weights))
-        costs[way] = evaluate(agent, hours=hours, warmup=warmup, reps=128, seed=seed, jobs=1).costs
+        costs[way] = evaluate(
+            agent,
+            hours=hours,
+            warmup=warmup,
+            reps=min(usual.reps, VALIDATION_REPS),
+            seed=seed,
+            jobs=1,
+        ).costs
     # The simpler way stays unless the other wins beyond doubt.
     saving, doubt = mean_and_ci95(np.subtract(costs["greedy"], costs["sampled"]).tolist())
     choice = {

@@ -12,8 +12,8 @@ from ridehail_env import Scenario
 from ridehail_env.arrays import Floats, Floats32, Ints
 from ridehail_env.network import network_of
 from ridehail_env.observations import read
+from ridehail_env.prices import markup_action
 
-from .actor import markups_to_actions
 from .adapter import NativeVecEnv
 from .features import Features
 from .settings import Settings
@@ -41,8 +41,8 @@ class LearnerView(VecEnvWrapper):
         )
         self.network = network = network_of(scenario)
         self.features = Features(network)
-        # Relative values come to about one fare for each of the √n cars by which queues vary.
-        self.fares_per_unit = math.sqrt(network.fleet_size)
+        # Relative values come to a fraction of a fare for each of the √n cars by which queues vary.
+        self.fares_per_unit = 0.3 * math.sqrt(network.fleet_size)
         fare = np.average(network.price, weights=network.demand.mean(axis=0))
         self._reward_unit = np.float32(fare * self.fares_per_unit)
         self._steps_per_hour = 3600 / scenario.decision_seconds
@@ -64,9 +64,9 @@ class LearnerView(VecEnvWrapper):
         return self.features(observed)
 
     def step_async(self, actions: NDArray[Any]) -> None:
-        if self.hybrid:
+        if self.hybrid:  # the policy chooses markups, which have no kink at 0 as actions may
             regions, actions = self.network.region_count, actions.copy()
-            actions[:, :regions] = markups_to_actions(actions[:, :regions], self.network)
+            actions[:, :regions] = markup_action(actions[:, :regions], self.network)
         self.native.step_async(actions)
 
     def step_wait(self) -> VecEnvStepReturn:
@@ -74,6 +74,10 @@ class LearnerView(VecEnvWrapper):
         self.traces.append(Trace(self._period, self.native.last_info["surprises"]))
         self._costs.append(-float(rewards.mean()))
         return self.see(observations), rewards / self._reward_unit, dones, infos
+
+    def set_step_seconds(self, seconds: float) -> None:
+        self.native.envs.simulator.set_step_seconds(seconds)
+        self._steps_per_hour = 3600 / seconds
 
     def recent_cost(self) -> float:
         """Dollars per hour since this was last asked."""

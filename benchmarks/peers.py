@@ -1,0 +1,120 @@
+"""What RideHail is timed against. Each function prepares a piece of work and returns it."""
+
+import random
+from collections.abc import Callable, Generator
+from itertools import accumulate
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+import simpy
+
+from ridehail_env import Scenario
+from ridehail_env.arrays import Ints
+from ridehail_env.jit import compiled
+from ridehail_env.network import network_of
+
+Work = Callable[[], float]
+"""Does some work, and returns how many events or steps that was."""
+
+
+def simpy_city(scenario: Scenario) -> Work:
+    """The same network at nominal prices: a region's own car, or else the fullest neighbour's."""
+    network, draw, clock = network_of(scenario), random.Random(0), simpy.Environment()
+    regions = range(network.region_count)
+    sources = [network.car_region[network.customer_region == i].tolist() for i in regions]
+    shares = list(accumulate(network.destination_share().tolist()))
+    end_rate = 1 / network.mean_trip_hours()
+    idle, events = [0 for _ in regions], [0]
+
+    def trip() -> Generator[Any, None, None]:
+        yield clock.timeout(draw.expovariate(end_rate))
+        idle[draw.choices(regions, cum_weights=shares)[0]] += 1
+        events[0] += 1
+
+    def customers(region: int, rate: float) -> Generator[Any, None, None]:
+        while True:
+            yield clock.timeout(draw.expovariate(rate))
+            events[0] += 1
+            source = region if idle[region] else max(sources[region], key=idle.__getitem__)
+            if idle[source]:
+                idle[source] -= 1
+                clock.process(trip())
+
+    for region, rate in enumerate(network.demand[0].tolist()):
+        clock.process(customers(region, rate))
+    for _ in range(network.fleet_size):
+        clock.process(trip())
+    clock.run(until=1)
+
+    def work() -> float:
+        events[0] = 0
+        clock.run(until=clock.now + 1)
+        return events[0]
+
+    return work
+
+
+@compiled
+def _draw_and_count(draws: int, table: Ints, counts: Ints) -> None:
+    """The kernel's generator, with its state in registers."""
+    a, b, c, counter = np.uint64(1), np.uint64(2), np.uint64(3), np.uint64(4)
+    for _ in range(draws):
+        bits = a + b + counter
+        a, b = b ^ (b >> np.uint64(11)), c + (c << np.uint64(3))
+        c, counter = ((c << np.uint64(24)) | (c >> np.uint64(40))) + bits, counter + np.uint64(1)
+        counts[np.uint64(table[bits >> np.uint64(56)])] += 1
+
+
+def floor() -> Work:
+    table, counts = np.arange(256) % 8, np.zeros(8, np.int64)
+
+    def work() -> float:
+        _draw_and_count(10**8, table, counts)
+        return 10**8
+
+    return work
+
+
+def cartpole() -> Work:
+    env = gym.make("CartPole-v1")
+    env.reset(seed=0)
+
+    def work() -> float:
+        for step in range(30_000):
+            _, _, terminated, truncated, _ = env.step(step % 2)
+            if terminated or truncated:
+                env.reset()
+        return 30_000
+
+    return work
+
+
+def envpool_cartpole(count: int) -> Work:
+    import envpool
+
+    envs = envpool.make_gymnasium("CartPole-v1", num_envs=count, num_threads=1, seed=0)
+    envs.reset()
+    actions = np.random.default_rng(0).integers(2, size=(200, count), dtype=np.int32)
+
+    def work() -> float:
+        for action in actions:
+            envs.step(action)
+        return actions.size
+
+    return work
+
+
+def stock_ppo() -> Work:
+    import torch
+    from stable_baselines3 import PPO
+    from stable_baselines3.common.env_util import make_vec_env
+
+    torch.set_num_threads(1)
+    model = PPO("MlpPolicy", make_vec_env("CartPole-v1", 16), seed=0, device="cpu")
+
+    def work() -> float:
+        model.learn(16 * model.n_steps, reset_num_timesteps=False)
+        return 16 * model.n_steps
+
+    return work

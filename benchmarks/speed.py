@@ -1,0 +1,145 @@
+"""Time RideHail beside its peers, and print Markdown. Run it on an idle machine: `make bench`.
+
+Words on the command line pick the rows that contain them: `make bench ARGS=regions`.
+"""
+
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Iterator
+from functools import partial
+from statistics import median
+
+from threadpoolctl import threadpool_limits
+
+from ridehail_env import load_scenario
+
+from . import peers
+from . import workloads as ours
+from .peers import Work
+
+ROUNDS = 5
+Row = tuple[str, Callable[[], Work], str, Callable[[], Work]]
+
+
+def rows() -> Iterator[Row]:
+    manhattan = load_scenario("manhattan")
+    million = load_scenario("manhattan", market_size=10**6, decision_seconds=0.05)
+    vector = partial(ours.vector_env, envs=1024, steps=200)
+    review = partial(ours.continuous_review, hours=300)
+    simulators = {
+        "vector env, `static+dp2`": partial(vector, manhattan, "static+dp2"),
+        "vector env, `static+longest`": partial(vector, manhattan, "static+longest"),
+        "continuous review, `static+dp2`": partial(review, manhattan, "static+dp2"),
+        "continuous review, `bellman+dp2`": partial(review, manhattan, "bellman+dp2"),
+    }
+    for peer_name, peer in (
+        ("SimPy", partial(peers.simpy_city, manhattan)),
+        ("the floor", peers.floor),
+    ):
+        for name, simulator in simulators.items():
+            yield f"Events, {name}", simulator, peer_name, peer
+    yield "Steps of one env", ours.single_env, "`CartPole-v1`", peers.cartpole
+    steps = partial(vector, manhattan, "static+dp2", count_steps=True)
+    yield "Steps of 1,024 envs", steps, "EnvPool's CartPole", partial(peers.envpool_cartpole, 1024)
+
+    for name, options in (
+        ("5 s steps", {"hours": 8}),
+        ("continuous review", {"hours": 8, "decision_seconds": 0}),
+    ):
+        evaluation = partial(ours.evaluation, results=set(), **options)
+        yield (
+            f"Hours evaluated on two cores, {name}",
+            partial(evaluation, 2),
+            "one core",
+            partial(evaluation, 1),
+        )
+
+    yield (
+        "Events at 1,000,000 cars, vector env",
+        partial(vector, million, "static+dp2"),
+        "10,000 cars",
+        simulators["vector env, `static+dp2`"],
+    )
+    yield (
+        "Events at 1,000,000 cars, continuous review",
+        partial(review, million, "bellman+dp2", hours=3),
+        "10,000 cars",
+        simulators["continuous review, `bellman+dp2`"],
+    )
+    for name, per_pair in (("one travel node", False), ("per pair", True)):
+        large, small = (
+            partial(vector, ours.grid_city(side, per_pair), "static+dp2", envs=256)
+            for side in (8, 2)
+        )
+        yield f"Events at 64 regions, {name}", large, "4 regions", small
+    yield "Steps of PPO training", ours.training, "stock PPO on 16 CartPoles", peers.stock_ppo
+
+
+def rate(work: Work) -> float:
+    started = time.perf_counter()
+    return work() / (time.perf_counter() - started)
+
+
+def print_speeds(wanted: list[str]) -> None:
+    print("| Work | Per second | Beside | Per second | Ratio | Range |\n|---|--:|---|--:|--:|--:|")
+    for name, prepare, peer_name, prepare_peer in rows():
+        if not all(word in f"{name} {peer_name}" for word in wanted):
+            continue
+        pair = (prepare(), prepare_peer())
+        # The first round compiles and warms up.
+        own, peer = zip(
+            *[[rate(work) for work in pair] for _ in range(ROUNDS + 1)][1:], strict=True
+        )
+        ratios = [first / second for first, second in zip(own, peer, strict=True)]
+        print(
+            f"| {name} | {_rounded(median(own))} | {peer_name} | {_rounded(median(peer))} "
+            f"| {median(ratios):.3g} | {min(ratios):.3g} to {max(ratios):.3g} |",
+            flush=True,
+        )
+
+
+def _rounded(value: float) -> str:
+    return f"{float(f'{value:.3g}'):,.0f}"
+
+
+def _in_new_process(code: str) -> tuple[float, float]:
+    """Seconds, and peak memory in MB."""
+    report = (
+        "; print([line.split()[1] for line in open('/proc/self/status') if 'VmHWM' in line][0])"
+    )
+    started = time.perf_counter()
+    kilobytes = subprocess.check_output([sys.executable, "-c", code + report])
+    return time.perf_counter() - started, int(kilobytes) / 1000
+
+
+def print_footprints() -> None:
+    make = "import gymnasium, ridehail_env; e = gymnasium.make_vec('RideHail-v0', {}); e.reset(); e.step(e.action_space.sample())"
+    evaluate = "from ridehail_agents import evaluate, make_agent; evaluate(make_agent('bellman'), reps=2, jobs=1, {})"
+    programs = {
+        "Imports alone": "import gymnasium, ridehail_env.vector",
+        **{f"First step of {count:,} envs": make.format(count) for count in (1, 1024, 10240)},
+        **{
+            f"Evaluating {hours} hours at 5 s": evaluate.format(f"hours={hours}")
+            for hours in (10, 100)
+        },
+        **{
+            f"Evaluating {hours:,} hours continuously": evaluate.format(
+                f"hours={hours}, decision_seconds=0"
+            )
+            for hours in (100, 1000)
+        },
+    }
+    print("\n| A new process | Seconds | Peak MB |\n|---|--:|--:|")
+    for name, code in programs.items():
+        seconds, megabytes = map(
+            median, zip(*(_in_new_process(code) for _ in range(3)), strict=True)
+        )
+        print(f"| {name} | {seconds:.2f} | {megabytes:.0f} |", flush=True)
+
+
+if __name__ == "__main__":
+    with threadpool_limits(1):
+        print_speeds(sys.argv[1:])
+    if sys.argv[1:] in ([], ["process"]) and sys.platform == "linux":
+        print_footprints()

@@ -1,0 +1,99 @@
+"""RideHail's side of each comparison. An event is a customer or the end of a trip."""
+
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from ridehail_agents import evaluate, make_agent
+from ridehail_env import Scenario, load_scenario
+from ridehail_env.review import ContinuousReview
+
+from .peers import Work
+
+
+def grid_city(side: int, per_pair: bool) -> Scenario:
+    """Manhattan's fleet and demand on a square grid; per pair, longer ways take longer."""
+    cells = np.array([(x, y) for x in range(side) for y in range(side)])
+    blocks = np.abs(cells[:, None] - cells).sum(axis=2)
+    minutes = 1 + blocks / blocks.mean()
+    regions = [
+        {
+            "name": str(i),
+            "demand": 21538 / len(cells),
+            "price": 10,
+            "holding_cost": 20,
+            "destination_share": 1 / len(cells),
+            "pickup_from": [str(k) for k in np.flatnonzero(blocks[i] == 1)],
+            "trip_minutes": minutes[i] * 26.4 / minutes.mean() if per_pair else None,
+        }
+        for i in range(len(cells))
+    ]
+    return load_scenario("manhattan").replace(regions=regions)
+
+
+def _events(totals: Any) -> float:
+    # In the steady state as many trips end as begin.
+    return float(2 * totals["served"].sum() + totals["lost"].sum())
+
+
+def vector_env(
+    scenario: Scenario, agent: str, envs: int, steps: int, count_steps: bool = False
+) -> Work:
+    """Constant actions, so that only the env is timed."""
+    batch = gym.make_vec("RideHail-v0", envs, scenario=scenario, max_episode_steps=-1)
+    action, _ = make_agent(agent, scenario).predict(batch.reset(seed=0)[0])
+
+    def work() -> float:
+        infos = [batch.step(action)[4] for _ in range(steps)]
+        return envs * steps if count_steps else sum(map(_events, infos))
+
+    return work
+
+
+def single_env() -> Work:
+    env = gym.make("RideHail-v0")
+    action, _ = make_agent("static+dp2").predict(env.reset(seed=0)[0])
+
+    def work() -> float:
+        for _ in range(30_000):
+            if env.step(action)[3]:
+                env.reset()
+        return 30_000
+
+    return work
+
+
+def continuous_review(scenario: Scenario, agent: str, hours: float) -> Work:
+    rule = make_agent(agent, scenario).rule()
+    assert rule is not None
+    review, random = ContinuousReview(scenario, rule), np.random.default_rng(0)
+    return lambda: sum(_events(ledger) for _, ledger in review.run(random, 0, hours))
+
+
+def evaluation(jobs: int, results: set[float], **options: Any) -> Work:
+    """Adds each cost to `results`, which must end up with a single one."""
+    agent = make_agent("bellman+dp2")
+
+    def work() -> float:
+        result = evaluate(agent, jobs=jobs, **options)
+        results.add(result.cost)
+        assert len(results) == 1, "the result depends on the number of cores"
+        return result.hours * len(result.costs)
+
+    return work
+
+
+def training() -> Work:
+    from ridehail_agents.ppo.learner import Learner
+    from ridehail_agents.ppo.settings import Settings
+
+    settings = Settings()
+    learner = Learner(load_scenario("manhattan"), settings)
+
+    def work() -> float:
+        for _ in range(10):
+            learner.advance()
+        return 10 * settings.rollout_size
+
+    return work

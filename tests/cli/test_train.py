@@ -1,0 +1,67 @@
+import json
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pytest
+from commandline import ridehail
+from PIL import Image
+
+from ridehail_agents import evaluate, make_agent
+
+TRAIN_PY = Path(__file__).parents[2] / "train.py"
+CITY = "--scenario village --decision-seconds 300"
+LENGTHS = "--hours 5 --reps 4 --jobs 1 --json"
+BRIEF = f"train {CITY} --steps 500 --set envs=8 {LENGTHS}"
+
+
+def test_the_main_job_saves_its_agent_results_and_picture(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    data = json.loads(ridehail(capsys, BRIEF))
+    names = ["static+dp2", "published+dp2", "bellman+dp2", "bellman+longest", "ppo"]
+    assert [row["agent"] for row in data["results"]] == names
+    assert data["lower_bound"] == pytest.approx(128.9307)
+    run = Path("runs/village-seed0")
+    assert json.loads((run / "results.json").read_text()) == data
+    assert evaluate(make_agent(run, "village"), hours=5, reps=4).cost == data["results"][-1]["cost"]
+    with Image.open(run / "training.png") as picture:
+        assert picture.width > picture.height
+
+    again = json.loads(ridehail(capsys, BRIEF))
+    assert again == data | {"run": str(Path("runs/village-seed0-2"))}
+
+
+@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])
+def test_a_stopped_run_resumes_from_its_folder_alone(capsys, tmp_path, how):
+    line = f"{CITY} --steps 40000 --set envs=16 --seed 3 --out {tmp_path}"
+    with subprocess.Popen(
+        [sys.executable, TRAIN_PY, *line.split()], stderr=subprocess.PIPE, text=True
+    ) as process:
+        while not (tmp_path / "checkpoint.npz").exists() and process.poll() is None:
+            time.sleep(0.01)
+        process.send_signal(how)
+        said = process.communicate()[1]
+    assert process.returncode != 0
+    assert "Traceback" not in said
+    assert not (tmp_path / "run.json").exists()
+    ridehail(capsys, f"train --resume {LENGTHS} --out", tmp_path)
+    record = json.loads((tmp_path / "run.json").read_text())
+    assert (record["settings"]["seed"], record["curve"][-1][0]) == (3, 40448)
+
+
+def test_an_unwritable_folder_fails_before_training(capsys, tmp_path, monkeypatch):
+    monkeypatch.setattr(
+        "ridehail_agents.ppo.training.train", lambda *_, **__: pytest.fail("It ran.")
+    )
+    (tmp_path / "file").touch()
+    assert "Cannot write" in ridehail(capsys, BRIEF, "--out", tmp_path / "file" / "run", code=2)
+
+
+@pytest.mark.parametrize("line", ["--help", "--version", "solve --scenario village --json"])
+def test_light_commands_import_no_torch(line):
+    command = [sys.executable, "-X", "importtime", "-m", "ridehail_agents", *line.split()]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert " typer\n" in done.stderr
+    assert " torch\n" not in done.stderr

@@ -1,0 +1,93 @@
+"""What must hold in any city, under any actions."""
+
+import gymnasium as gym
+import numpy as np
+from hypothesis import given
+from hypothesis import strategies as st
+from towns import towns
+
+from ridehail_env import read_observation
+from ridehail_env.network import network_of
+
+cities = towns(max_regions=5, max_fleet=30, extended=True)
+seeds = st.integers(0, 2**32)
+rewards = st.sampled_from(["expected", "realized"])
+
+
+def started(city, seed, **options):
+    env = gym.make("RideHail-v0", scenario=city, decision_seconds=700, **options)
+    env.action_space.seed(seed)
+    return env, *env.reset(seed=seed)
+
+
+@given(cities, seeds, rewards)
+def test_cars_are_conserved_and_the_books_balance(city, seed, reward):
+    env, observation, info = started(city, seed, reward=reward)
+    for _ in range(25):
+        before = info["idle"].sum()
+        observation, gain, terminated, _, info = env.step(env.action_space.sample())
+        seen = read_observation(observation, city)
+        assert observation in env.observation_space
+        assert not terminated
+        assert seen.idle.tolist() == info["idle"].tolist()
+        assert info["idle"].min() >= 0
+        assert before - info["served"] <= info["idle"].sum() <= city.fleet_size
+        if seen.heading is not None:
+            assert seen.idle.sum() + seen.heading.sum() == city.fleet_size
+        parts = ("forgone_fares", "holding_cost", "goodwill_cost", "pickup_cost")
+        assert gain == -sum(info[part] for part in parts)
+        assert 0 <= info["fetched"] <= info["served"]
+
+
+@given(cities, seeds)
+def test_closed_activities_are_never_used(city, seed):
+    env, _, info = started(city, seed)
+    network = network_of(city)
+    for _ in range(25):
+        action, before = env.action_space.sample(), info["idle"]
+        spared = env.action_space.np_random.random(network.region_count) < 0.5
+        action["dispatch"][spared[network.car_region]] = 0
+        *_, info = env.step(action)
+        assert (info["idle"] >= before)[spared].all()
+        if not action["dispatch"][network.region_count :].any():
+            assert info["fetched"] == info["pickup_cost"] == 0
+        if not action["dispatch"][: network.region_count].any():
+            assert info["fetched"] == info["served"]
+
+
+@given(cities, seeds)
+def test_equal_seeds_give_equal_paths(city, seed):
+    def path():
+        env, observation, _ = started(city, seed)
+        steps = [env.step(env.action_space.sample()) for _ in range(10)]
+        return [observation.tolist(), *((step[0].tolist(), step[1]) for step in steps)]
+
+    assert path() == path()
+
+
+@given(cities, seeds, rewards, st.sampled_from(gym.vector.AutoresetMode))
+def test_a_batch_equals_its_single_envs(city, seed, reward, mode):
+    options = {"scenario": city, "reward": reward, "decision_seconds": 700, "max_episode_steps": 4}
+    native = gym.make_vec("RideHail-v0", 3, autoreset_mode=mode, **options)
+    singles = gym.make_vec("RideHail-v0", 3, "sync", {"autoreset_mode": mode}, **options)
+    native.action_space.seed(seed)
+    assert_same(native.reset(seed=seed), singles.reset(seed=seed))
+    for _ in range(11):
+        action = native.action_space.sample()
+        ours, theirs = native.step(action), singles.step(action)
+        assert_same(ours, theirs)
+        if mode is gym.vector.AutoresetMode.DISABLED and ours[3].any():
+            assert_same(
+                *(envs.reset(options={"reset_mask": ours[3]}) for envs in (native, singles))
+            )
+
+
+def assert_same(ours, theirs):
+    np.testing.assert_equal(ours[:-1], theirs[:-1])
+    for key, value in theirs[-1].items():
+        if key == "final_obs":
+            np.testing.assert_equal(list(ours[-1][key]), list(value))
+        else:
+            np.testing.assert_equal(ours[-1][key], value)
+    for key in ours[-1].keys() - theirs[-1].keys():
+        assert not ours[-1][key].any()
