@@ -68,11 +68,13 @@ def rows() -> Iterator[Row]:
         simulators["continuous review, `bellman+dp2`"],
     )
     for name, per_pair in (("one travel node", False), ("per pair", True)):
-        large, small = (
-            partial(vector, ours.grid_city(side, per_pair), "static+dp2", envs=256)
-            for side in (8, 2)
-        )
-        yield f"Events at 64 regions, {name}", large, "4 regions", small
+        small = partial(vector, ours.grid_city(2, per_pair, 10_000), "static+dp2", envs=256)
+        for size, cars, envs in (
+            ("the same fleet", 10_000, 256),
+            ("the same cars per region", 160_000, 16),
+        ):
+            large = partial(vector, ours.grid_city(8, per_pair, cars), "static+dp2", envs=envs)
+            yield f"Events at 64 regions, {name}, {size}", large, "4 regions", small
     yield "Steps of PPO training", ours.training, "stock PPO on 16 CartPoles", peers.stock_ppo
 
 

@@ -12,8 +12,8 @@ from ridehail_env.review import ContinuousReview
 from .peers import Work
 
 
-def grid_city(side: int, per_pair: bool) -> Scenario:
-    """Manhattan's fleet and demand on a square grid; per pair, longer ways take longer."""
+def grid_city(side: int, per_pair: bool, cars: int) -> Scenario:
+    """Manhattan's demand per car on a square grid; per pair, longer ways take longer."""
     cells = np.array([(x, y) for x in range(side) for y in range(side)])
     blocks = np.abs(cells[:, None] - cells).sum(axis=2)
     minutes = 1 + blocks / blocks.mean()
@@ -29,7 +29,7 @@ def grid_city(side: int, per_pair: bool) -> Scenario:
         }
         for i in range(len(cells))
     ]
-    return load_scenario("manhattan").replace(regions=regions)
+    return load_scenario(load_scenario("manhattan").replace(regions=regions), market_size=cars)
 
 
 def _events(totals: Any) -> float:

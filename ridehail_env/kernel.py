@@ -16,7 +16,7 @@ import numpy as np
 
 from .arrays import Floats, Floats32, Ints
 from .jit import choose, compiled
-from .layout import CLOSED, Records, State, Tables
+from .layout import Records, State, Tables
 
 # Nothing here allocates, so numba's reference counts would be pure overhead.
 entry = compiled(_nrt=False)
@@ -24,21 +24,33 @@ inlined = compiled(_nrt=False, forceinline=True)
 
 ACCEPTED, PRICE_IS_NAN, UNKNOWN_PRIORITY = range(3)
 LOW_32, LOW_20, LOW_16 = 2**32 - 1, 2**20 - 1, 2**16 - 1
+ANY_COUNT = 2**62
+Words = tuple[Any, Any, Any, Any]
 
 
 # Random numbers
 
 
 @inlined
-def _random_bits(stream: Records) -> Any:
-    """64 bits from SFC64, the generator that NumPy ships under that name."""
-    a, b, c, counter = stream[0], stream[1], stream[2], stream[3]
+def _next_bits(words: Words) -> tuple[Any, Words]:
+    """64 bits from SFC64, the generator that NumPy ships under that name, and its next state."""
+    a, b, c, counter = words
     bits = a + b + counter
-    stream[0] = b ^ (b >> np.uint64(11))
-    stream[1] = c + (c << np.uint64(3))
-    stream[2] = ((c << np.uint64(24)) | (c >> np.uint64(40))) + bits
-    stream[3] = counter + np.uint64(1)
-    return np.int64(bits)
+    rotated = (c << np.uint64(24)) | (c >> np.uint64(40))
+    words = (
+        b ^ (b >> np.uint64(11)),
+        c + (c << np.uint64(3)),
+        rotated + bits,
+        counter + np.uint64(1),
+    )
+    return np.int64(bits), words
+
+
+@inlined
+def _random_bits(stream: Records) -> Any:
+    bits, words = _next_bits((stream[0], stream[1], stream[2], stream[3]))
+    stream[0], stream[1], stream[2], stream[3] = words
+    return bits
 
 
 @inlined
@@ -84,13 +96,15 @@ def _draw_region(lottery: Records, row: int, bits: int) -> Any:
 
 
 @inlined
-def _set_priorities(tables: Tables, priorities: Records, stocks: Ints) -> None:
-    """Rank the moves of every activity. Without `stocks`, one car is enough for each."""
-    for index in range(len(tables.moves) - len(tables.regions)):
-        move = tables.moves[index]
-        priority = np.int64(priorities[move.activity])
-        move.stock = choose(priority > 0, stocks[move.activity] if len(stocks) else 1, CLOSED)
-        move.rank = priority << 48 | (LOW_20 - index)
+def _set_priorities(tables: Tables, priorities: Records) -> None:
+    for activity in range(len(priorities)):
+        index = tables.move_of[activity]
+        tables.moves[index].rank = np.int64(priorities[activity]) << 48 | (LOW_20 - index)
+
+
+@inlined
+def _priority(rank: int) -> int:
+    return rank >> 48
 
 
 @inlined
@@ -112,8 +126,8 @@ def _best_move(tables: Tables, channel: Any) -> tuple[Any, bool]:
         rank = _rank(tables, index)
         lower, best = choose(rank > best, best, rank), choose(rank > best, rank, best)
         second = choose(lower > second, lower, second)
-    move = np.uint32(choose(best > 0, LOW_20 - (best & LOW_20), channel.stop))
-    return move, (second > 0) & (second >> 48 == best >> 48)
+    move = np.uint32(choose(_priority(best) > 0, LOW_20 - (best & LOW_20), channel.stop))
+    return move, _priority(second) == max(_priority(best), 1)
 
 
 @inlined
@@ -121,7 +135,7 @@ def _tied_odds(tables: Tables, channel: Any) -> tuple[float, float]:
     """The total odds of the moves that tie with the channel's best, and their mean pickup cost."""
     total = cost = 0.0
     for index in range(channel.first, channel.stop):
-        if _rank(tables, index) >> 48 == tables.moves[channel.move].rank >> 48:
+        if _priority(_rank(tables, index)) == _priority(tables.moves[channel.move].rank):
             total += tables.moves[index].odds
             cost += tables.moves[index].odds * tables.moves[index].pickup_cost
     return total, cost / total
@@ -133,7 +147,7 @@ def _break_tie(tables: Tables, channel: Any, stream: Records) -> Any:
         return _best_move(tables, channel)[0]
     rest = _uniform(_random_bits(stream)) * _tied_odds(tables, channel)[0]
     for index in range(channel.first, channel.stop):
-        if _rank(tables, index) >> 48 == tables.moves[channel.move].rank >> 48:
+        if _priority(_rank(tables, index)) == _priority(tables.moves[channel.move].rank):
             rest -= tables.moves[index].odds
             if rest < 0:
                 return np.uint32(index)
@@ -192,25 +206,27 @@ def _draw_ticks(
     # Half of the bits pick a region. The others make a level: customers below 0, trip ends above.
     customer_rate, end_rate = _tick_rates(tables, period, top_response)
     customer_levels = int(2.0**32 * customer_rate / (customer_rate + end_rate))
-    response_per_level = top_response / max(customer_levels, 1)
+    response_per_level = top_response / customer_levels if customer_levels else 1.0
     cars_per_level = fleet_size / max(2**32 - customer_levels, 1)
-    end_rate_per_level = cars_per_level * city.top_end_rate / fleet_size
+    words = stream[0], stream[1], stream[2], stream[3]  # in registers while the loop runs
     for index in range(count):
-        tick, bits = tables.ticks[index], _random_bits(stream)
+        tick, (bits, words) = tables.ticks[index], _next_bits(words)
         level = ((bits >> 32) & LOW_32) - customer_levels
-        tick.region = _draw_region(lottery, choose(level < 0, period, destination_rows), bits)
-        tick.channel = tick.region + choose(level < 0, 0, regions)
+        region = _draw_region(lottery, choose(level < 0, period, destination_rows), bits)
+        tick.region, tick.channel = region, region + choose(level < 0, 0, regions)
         tick.car = choose(level < 0, -1, int((level + 0.5) * cars_per_level))
         tick.response = -(level + 0.5) * response_per_level
-        tick.end_rate = (level + 0.5) * end_rate_per_level
+    stream[0], stream[1], stream[2], stream[3] = words
     if city.per_pair:
         # Trips differ in pace, so the level says how fast one must be, and new bits pick the car.
+        end_rate_per_response = cars_per_level * city.top_end_rate / fleet_size / response_per_level
         for index in range(count):
             tick, bits = tables.ticks[index], _random_bits(stream)
             tick.destination = _draw_region(lottery, destination_rows + tick.region, bits)
             car = np.uint32(_uniform(bits) * fleet_size)
             tick.warmed = state.trips[env, car]  # brings the trip into the cache ahead of need
             tick.car = choose(tick.car < 0, -1, car)
+            tick.end_rate = -tick.response * end_rate_per_response
 
 
 @inlined
@@ -262,7 +278,7 @@ def _play(
     for i in range(len(regions)):
         starved += _reassess(tables, i, quotes[0, i], 0)
         if charges_pickups and channels[i].contested:
-            watch_below = CLOSED
+            watch_below = ANY_COUNT
 
     now, takings_sum = 0, 0.0
     while now < ticks:
@@ -298,12 +314,15 @@ def _play(
             idle += change
             place.idle += change
             place.idle_sum += change * (states - now)
-            if choose(change != 0, place.idle - (change > 0), CLOSED) < watch_below:
-                for k in range(place.user_count):
-                    user = tables.users[move.place, k]
+            if choose(change != 0, place.idle - (change > 0), ANY_COUNT) < watch_below:
+                for k in range(place.move_count):
+                    affected = moves[tables.moves_from[move.place, k]]
+                    user = affected.region
+                    if _priority(affected.rank) < _priority(moves[channels[user].move].rank):
+                        continue
                     starved += _reassess(tables, user, quotes[row, user], now)
                     if charges_pickups and channels[user].contested:
-                        watch_below = CLOSED
+                        watch_below = ANY_COUNT
 
     row = np.uint32(min(idle, last_row))
     for i in range(len(regions)):
@@ -328,6 +347,7 @@ def _book(
     """Add the run just played to a ledger. Each of its states lasted `dwell` hours."""
     nominal = holding = goodwill = pickups = drawn_fares = drawn_pickups = 0.0
     fares, idle_sum, served, local, lost = takings, 0, 0, 0, 0
+    realized = tables.city[0].realized
     for i in range(len(tables.regions)):
         books, demand, quote = tables.regions[i], tables.lottery[period, i].rate, quotes[0, i]
         nominal += demand * books.price * states
@@ -338,17 +358,15 @@ def _book(
         goodwill += demand * books.goodwill_cost * books.starved_sum
         pickups += demand * books.pickups_sum
         idle_sum += books.idle_sum
-        channel = tables.channels[i]
-        local += tables.moves[channel.first].count
-        lost += tables.moves[channel.stop].count
-        for index in range(channel.first, channel.stop):
-            move = tables.moves[index]
-            served += move.count
-            drawn_fares += move.count * quote.price
-            drawn_pickups += move.count * move.pickup_cost
+        local += tables.moves[tables.channels[i].first].count
+        lost += tables.moves[tables.channels[i].stop].count
     for index in range(len(tables.moves)):
-        tables.moves[index].count = 0
-    realized = tables.city[0].realized
+        move = tables.moves[index]
+        if realized and move.change < 0:
+            drawn_fares += move.count * quotes[0, move.region].price
+            drawn_pickups += move.count * move.pickup_cost
+        served += choose(move.change < 0, move.count, 0)
+        move.count = 0
     ledger.forgone_fares += nominal * dwell - (drawn_fares if realized else fares * dwell)
     ledger.holding_cost += holding * dwell
     ledger.goodwill_cost += goodwill * dwell
@@ -459,7 +477,7 @@ def step(
     """
     city, count, envs = tables.city[0], len(tables.regions), len(ledgers)
     activities, size = len(priorities) // envs, len(observations) // envs
-    hourly, no_stocks, no_takings = len(tables.lottery) > count + 1, idle[:0], prices[:0]
+    hourly, no_takings = len(tables.lottery) > count + 1, prices[:0]
     verdict = _check(prices, priorities, city.priority_levels) if first == 0 else ACCEPTED
     if verdict != ACCEPTED:
         return verdict
@@ -469,7 +487,7 @@ def step(
         ledger.pickup_cost = ledger.mean_idle = 0.0
         ledger.served = ledger.lost = ledger.fetched = 0
         top_response = _set_prices(tables, prices[env * count : (env + 1) * count])
-        _set_priorities(tables, priorities[env * activities :], no_stocks)
+        _set_priorities(tables, priorities[env * activities : (env + 1) * activities])
         left = city.step_seconds
         while left > 0:  # one round for each hour of the day that the step touches
             period, seconds = 0, left
@@ -510,11 +528,10 @@ def review(
     takings: Floats,
     top_response: float,
     priorities: Records,
-    stocks: Ints,
     ledgers: Records,
 ) -> None:
     """Follow constant priorities, and prices by the number of idle cars in the city."""
-    _set_priorities(tables, priorities, stocks)
+    _set_priorities(tables, priorities)
     customer_rate, end_rate = _tick_rates(tables, period, top_response)
     ticks = _poisson(state.streams[0], (customer_rate + end_rate) * hours)
     taken = _play(tables, state, 0, period, quotes, takings, top_response, ticks, ticks + 1)
@@ -532,7 +549,6 @@ def review_by_lookup(
     pools: Ints,
     top_response: float,
     priorities: Records,
-    stocks: Ints,
     ledgers: Records,
 ) -> None:
     """Look up a whole decision before each tick: by pool, or by state if `pools` is empty."""
@@ -541,7 +557,7 @@ def review_by_lookup(
     states = _poisson(state.streams[0], (customer_rate + end_rate) * hours) + 1
     for visited in range(1, states + 1):
         index = 0 if len(pools) else _state_index(cars.idle)
-        _set_priorities(tables, priorities[index], stocks)
+        _set_priorities(tables, priorities[index])
         for i in range(len(cars)):
             row = index
             for k in range(len(pools)):

@@ -10,7 +10,6 @@ from .network import Network
 
 Records = NDArray[Any]
 
-CLOSED = 2**30  # the stock of a closed activity: more cars than any region has
 TICKS_AT_ONCE = 128
 
 
@@ -35,7 +34,7 @@ REGION = _record(
     price="f8",
     idle_cost="f8",
     goodwill_cost="f8",
-    user_count="i8",
+    move_count="i8",  # of the moves that take its cars
     # The rest is scratch for one run of ticks. A `_sum` adds a value over the states visited.
     idle="i8",
     idle_sum="i8",
@@ -60,7 +59,7 @@ MOVE = _record(
     place="u4",  # whose idle cars change,
     change="i4",  # and by how many
     count="i8",
-    activity="u4",
+    region="u4",  # of the channel
     stock="i4",  # the idle cars that it needs
     rank="i8",  # see kernel._rank
     pickup_cost="f8",
@@ -102,7 +101,8 @@ class Tables(NamedTuple):
     channels: Records  # (2I,)
     moves: Records  # (J + 2I,) by channel, and within one by activity
     ticks: Records  # drawn, and about to be played
-    users: Records  # (I, any) the regions whose customers may take each region's cars
+    move_of: Records  # (J,) each activity's move
+    moves_from: Records  # (I, any) the moves that take each region's cars
     lottery: Records  # (periods + I, I): rows of demand by period, then destinations by origin
     quotes: Records  # (1, I) the prices of the step under way
 
@@ -133,33 +133,34 @@ def build_tables(network: Network, realized: bool = False) -> Tables:
     regions["price"] = network.price
     regions["idle_cost"] = network.idle_cost
     regions["goodwill_cost"] = network.goodwill_cost
-    regions["user_count"] = np.bincount(network.car_region)
+    regions["move_count"] = np.bincount(network.car_region)
 
-    users = np.zeros((count, regions["user_count"].max()), np.uint32)
-    for region in range(count):
-        customers = network.customer_region[network.car_region == region]
-        users[region, : len(customers)] = customers
+    channels, moves, move_of = _channels_and_moves(network)
+    moves_from = np.zeros((count, regions["move_count"].max()), np.uint32)
+    for region, taking in enumerate(regions["move_count"]):
+        moves_from[region, :taking] = move_of[network.car_region == region]
 
     lottery = np.array([_alias_table(row) for row in (*network.demand, *network.destinations)])
     lottery["rate"] = np.vstack([network.demand, 1 / network.trip_hours])
     ticks, quotes = np.zeros(TICKS_AT_ONCE, TICK), np.zeros((1, count), QUOTE)
-    return Tables(city, regions, *_channels_and_moves(network), ticks, users, lottery, quotes)
+    return Tables(city, regions, channels, moves, ticks, move_of, moves_from, lottery, quotes)
 
 
-def _channels_and_moves(network: Network) -> tuple[Records, Records]:
+def _channels_and_moves(network: Network) -> tuple[Records, Records, Records]:
     count, regions = network.region_count, np.arange(network.region_count)
     moves = np.zeros(network.activity_count + 2 * count, MOVE)
     taking, _, returning = np.split(moves, [network.activity_count, -count])
     taking["place"], taking["change"] = network.car_region, -1
-    taking["activity"], taking["pickup_cost"] = np.arange(len(taking)), network.pickup_cost
+    taking["stock"], taking["pickup_cost"] = 1, network.pickup_cost
     returning["place"], returning["change"] = regions, 1
     channel_of_move = np.concatenate([network.customer_region, regions, count + regions])
+    moves["region"] = channel_of_move % count
     order = np.argsort(channel_of_move, kind="stable")
     channels = np.zeros(2 * count, CHANNEL)
     sizes = np.bincount(channel_of_move)
     channels["stop"] = channels["move"] = sizes.cumsum() - 1
     channels["first"] = sizes.cumsum() - sizes
-    return channels, moves[order]
+    return channels, moves[order], np.argsort(order)[: len(taking)].astype(np.uint32)
 
 
 def empty_state(network: Network, env_count: int) -> State:

@@ -7,7 +7,7 @@ import numpy as np
 
 from . import kernel
 from .errors import InputError
-from .layout import CLOSED, LEDGER, QUOTE, Records, build_tables, empty_state
+from .layout import LEDGER, QUOTE, Records, build_tables, empty_state
 from .network import network_of
 from .rule import Rule
 from .scenario import Scenario
@@ -38,7 +38,7 @@ class ContinuousReview:
         self._priorities = np.array(rule.priorities, np.int16)
         self._stocks = np.ones(activities, np.int64)
         if rule.stocks is not None:
-            self._stocks = np.clip(rule.stocks, 1, CLOSED).astype(np.int64)
+            self._stocks = np.clip(rule.stocks, 1, network.fleet_size + 1).astype(np.int64)
         self._pools = np.array([] if rule.pools is None else rule.pools, np.int64)
         self._by_lookup = rule.by_state or (self._pools.any() and rule.prices.shape[1] > 1)
         effort = effort_per_tick(network) + self._by_lookup * (regions + regions**2 / 10)
@@ -50,6 +50,7 @@ class ContinuousReview:
         """Yield the length and ledger of each stretch of one run; no ledger during warm-up."""
         network, rule = self._network, self._rule
         tables, state = build_tables(network), empty_state(network, 1)
+        tables.moves["stock"][tables.move_of] = self._stocks
         tables.city["top_stock"] = self._stocks.max()
         tables.city["random_ties"] = rule.odds is not None
         Start(network).apply(state, 0, random)
@@ -60,7 +61,7 @@ class ContinuousReview:
             if network.hourly:
                 period, until = (first_hour + int(now)) % 24, min(until, int(now) + 1)
             if rule.odds is not None:
-                tables.moves["odds"] = _in_period(rule.odds, period)[tables.moves["activity"]]
+                tables.moves["odds"][tables.move_of] = _in_period(rule.odds, period)
             ledger = np.zeros(1, LEDGER)
             where = (tables, state, period, float(until - now), _in_period(self._quotes, period))
             top_response = float(_in_period(self._top_response, period))
@@ -69,12 +70,10 @@ class ContinuousReview:
                 priorities = _in_period(priorities, period)[None]
             if self._by_lookup:
                 pools = self._pools[:0] if rule.by_state else self._pools
-                kernel.review_by_lookup(
-                    *where, pools, top_response, priorities, self._stocks, ledger
-                )
+                kernel.review_by_lookup(*where, pools, top_response, priorities, ledger)
             else:
                 takings = self._takings[period]
-                kernel.review(*where, takings, top_response, priorities[0], self._stocks, ledger)
+                kernel.review(*where, takings, top_response, priorities[0], ledger)
             yield until - now, ledger if now >= warmup else None
             now = until
 

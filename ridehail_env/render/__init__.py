@@ -42,14 +42,12 @@ class Viewer:
         count, tables = len(ledgers), self._simulator.tables
         tallies = np.zeros((count, len(tables.moves)), np.int64)
         observations, idle = self._simulator.step(prices, priorities, ledgers, surprises, tallies)
-        taking = np.flatnonzero(tables.moves["change"] < 0)
-        by_activity = taking[np.argsort(tables.moves["activity"][taking])]
         dollars = action_to_dollars(prices.reshape(count, -1), self._scenario)
         for env, before in self._scenes.items():
             self._scenes[env] = Scene(
                 idle=idle.reshape(count, -1)[env].copy(),
                 prices=dollars[env],
-                pickups=tallies[env, by_activity],
+                pickups=tallies[env, tables.move_of],
                 lost=tallies[env, tables.moves["change"] == 0],
                 time_of_day=self._time_of_day(env),
                 hours=before.hours + self._scenario.decision_seconds / 3600,
