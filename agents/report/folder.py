@@ -8,7 +8,8 @@ from typing import Any
 from ridehail_env import InputError
 from ridehail_env.files import prepare_file, prepare_folder, replacing, write_text
 
-from ..ppo.saved import CHECKPOINT, RUN
+from ..ppo.log import LOG
+from ..ppo.saved import CHECKPOINT, RUN, WEIGHTS
 from .drawing import png
 from .page import render_page
 from .plots import curves_figure
@@ -16,6 +17,8 @@ from .section import Section
 from .spreadsheet import results_csv
 
 _JSON, _CSV, _PAGE = _FILES = ("results.json", "results.csv", "report.html")
+MARKDOWN, PICTURE = "results.md", "training.png"
+_MORE_FILES = {"benchmark": (MARKDOWN,), "train": (PICTURE, LOG, WEIGHTS)}
 
 
 def write_report(
@@ -44,13 +47,14 @@ def claim_folder(folder: Path, command: str, overwrite: bool = False) -> None:
 
     A command may replace its own earlier report, known by the key `command` in `results.json`.
     """
-    for name in _FILES:
+    files = (*_FILES, *_MORE_FILES.get(command, ()))
+    for name in files:
         prepare_file(folder / name)
     if overwrite or _author(folder) == command:
         return
     if (folder / RUN).exists() or (folder / CHECKPOINT).exists():
         held = "a training run"
-    elif found := [name for name in _FILES if (folder / name).exists()]:
+    elif found := [name for name in files if (folder / name).exists()]:
         held = f"a {found[0]} that `ridehail {command}` did not write"
     else:
         return

@@ -14,10 +14,16 @@ from towns import town
 from ridehail_agents import make_agent
 from ridehail_agents.cli.tables import print_comparison
 from ridehail_agents.evaluation.comparison import compare
-from ridehail_agents.report import Section, Table, write_report, write_training_picture
+from ridehail_agents.report import (
+    Section,
+    Table,
+    claim_folder,
+    write_report,
+    write_training_picture,
+)
 from ridehail_agents.report.plots import curves_figure
 from ridehail_agents.report.price_curves import probe
-from ridehail_env import load_scenario, read_observation
+from ridehail_env import InputError, load_scenario, read_observation
 
 # As a formula, the last would stop matplotlib.
 AWKWARD = ("<b>", "=1+1", "[red]", "_x", "東京", "$x$", r"$\nosuch$")
@@ -56,6 +62,22 @@ def test_three_files_and_no_drafts(folder):
         "results.json",
     }
     assert json.loads((folder / "results.json").read_text()) == {"key": 1}
+
+
+@pytest.mark.parametrize(
+    ("command", "name"),
+    [
+        ("benchmark", "results.md"),
+        ("train", "log.csv"),
+        ("train", "weights.npz"),
+        ("train", "training.png"),
+    ],
+)
+def test_a_command_spares_a_users_file_that_has_the_name_of_its_own(tmp_path, command, name):
+    (tmp_path / name).write_text("mine")
+    claim_folder(tmp_path, "evaluate")
+    with pytest.raises(InputError, match=f"{name} that `ridehail {command}` did not write"):
+        claim_folder(tmp_path, command)
 
 
 def test_the_page_needs_no_other_file(folder):
