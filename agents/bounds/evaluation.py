@@ -23,12 +23,12 @@ def exact_cost(scenario: Scenario, rule: Rule | None) -> float:
     network = solvable_network(scenario)
     if rule is None:
         raise InputError("This agent has no rule for continuous review, so it has no exact cost.")
-    _check_shapes(rule, network, state_count(scenario))
+    _check_fit(rule, network, state_count(scenario))
     dynamics = _recurrent_part(_dynamics(Chain(network), rule))
     return average_cost(len(dynamics.costs), lambda _: dynamics)[0]
 
 
-def _check_shapes(rule: Rule, network: Network, states: int) -> None:
+def _check_fit(rule: Rule, network: Network, states: int) -> None:
     rows = states if rule.by_state else 1
     if (
         rule.prices.shape[::2] != (1, network.region_count)
@@ -39,6 +39,8 @@ def _check_shapes(rule: Rule, network: Network, states: int) -> None:
             f"A rule with prices of shape {rule.prices.shape} and priorities of shape "
             f"{rule.priorities.shape} does not fit this city. Was it made for another scenario?"
         )
+    if (rule.prices > network.curve.top_price * network.price * (1 + 1e-9)).any():
+        raise InputError("This rule prices above the range. Was it made for another scenario?")
 
 
 def _dynamics(chain: Chain, rule: Rule) -> Dynamics:

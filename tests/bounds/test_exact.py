@@ -5,15 +5,11 @@ from hypothesis import strategies as st
 from reference import SMALL_FLEETS
 from towns import town, towns
 
-from ridehail_agents.analytic import DISPATCH_RULES, make_analytic_agent
-from ridehail_agents.bounds import (
-    exact_cost,
-    exact_optimum,
-    lower_bound,
-    quick_optimum,
-    state_count,
-)
+from ridehail_agents.analytic import make_analytic_agent
+from ridehail_agents.analytic.dispatch import DISPATCH_RULES
+from ridehail_agents.bounds import exact_cost, exact_optimum, lower_bound, state_count
 from ridehail_agents.bounds.chain import all_states
+from ridehail_agents.bounds.optimum import quick_optimum
 from ridehail_env import InputError, load_scenario
 from ridehail_env.kernel import state_indices
 
@@ -129,3 +125,5 @@ def test_refuses_a_rule_that_is_missing_or_for_another_city():
         cost_of("backpressure", CITIES["village"])
     with pytest.raises(InputError, match="another scenario"):
         exact_cost(CITIES["village"], make_analytic_agent("static", town({})).rule())
+    with pytest.raises(InputError, match="above the range"):
+        exact_cost(town({"price": 4}), make_analytic_agent("static", town({})).rule())
