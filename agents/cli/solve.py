@@ -43,18 +43,20 @@ def solve(
     """Show the nominal plan, the Bellman solution and the lower bound of a city."""
     from ridehail_env.scenarios import load_scenario
 
-    from ..analytic import CORRECTIONS_NOTE
     from ..analytic.diagnosis import diagnose
     from ..analytic.exact_costs import exact_costs
+    from ..analytic.parameters import CORRECTIONS_NOTE
     from ..bounds.chain import solvable_network, state_count
 
     city = load_scenario(scenario, fleet_size=fleet_size, market_size=market_size)
     if exact:
         solvable_network(city)  # refuse before any work is done
+    if out is not None:
+        from ..report.theory_plot import prepare_plot, save_theory_plot
+
+        prepare_plot(out)
     diagnosis = diagnose(city, published)
     if out is not None:
-        from ..report.theory_plot import save_theory_plot
-
         save_theory_plot(diagnosis, out)
         say(f"Saved the plot to {out}.")
     answers = None

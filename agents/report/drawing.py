@@ -2,6 +2,8 @@
 
 import io
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from matplotlib import colormaps
@@ -52,10 +54,16 @@ def legend(owner: Axes | Figure, entries: Entries, **placement: Any) -> None:
     owner.legend(handles, names, frameon=False, fontsize="small", **placement)
 
 
+@contextmanager
+def missing_glyphs_allowed() -> Iterator[None]:
+    """A script that the font lacks shows as boxes in a picture, and in full in the tables."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        yield
+
+
 def png(figure: Figure, dpi: int = 130) -> bytes:
     picture = io.BytesIO()
-    with warnings.catch_warnings():
-        # A script that the font lacks shows as boxes here, and in full in the tables.
-        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+    with missing_glyphs_allowed():
         figure.savefig(picture, format="png", dpi=dpi)
     return picture.getvalue()

@@ -14,13 +14,19 @@ from ridehail_env.network import network_of
 
 from ..analytic.bellman import BellmanSolution
 from ..analytic.diagnosis import Diagnosis
+from .drawing import missing_glyphs_allowed
 
 _MOST_LINES = 8
 
 
-def save_theory_plot(diagnosis: Diagnosis, path: Path) -> None:
+def prepare_plot(path: Path) -> Path:
+    """Prove that a plot can be saved there, before the work that it will show."""
     if path.suffix.lower() not in (".png", ".pdf", ".svg"):
         raise InputError(f"Cannot save a picture as {path}. End its name in .png, .pdf or .svg.")
+    return prepare_file(path)
+
+
+def save_theory_plot(diagnosis: Diagnosis, path: Path) -> None:
     solution, scenario = diagnosis.solution, diagnosis.scenario
     if solution is None:
         raise InputError(f"There is no v to plot. {diagnosis.warnings[-1]}")
@@ -36,7 +42,7 @@ def save_theory_plot(diagnosis: Diagnosis, path: Path) -> None:
         parse_math=False,
     )
     figure.supxlabel(" ".join(diagnosis.notes), fontsize="small", color="dimgrey")
-    with replacing(prepare_file(path)) as draft:
+    with replacing(prepare_plot(path)) as draft, missing_glyphs_allowed():
         figure.savefig(draft, dpi=130)
 
 

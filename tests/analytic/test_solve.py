@@ -82,7 +82,10 @@ def test_tables_and_plot(solve, tmp_path):
         (["--fleet-size", "0"], "fleet_size"),
     ],
 )
-def test_mistakes_exit_2(solve, arguments, cause):
+def test_mistakes_exit_2_before_any_work(solve, monkeypatch, arguments, cause):
+    monkeypatch.setattr(
+        "ridehail_agents.analytic.diagnosis.diagnose", lambda *_: pytest.fail("It ran.")
+    )
     printed = solve(*arguments, status=2)
     assert cause in printed.err
     assert not printed.out
@@ -118,6 +121,10 @@ def test_dollar_signs_in_names_are_not_mathematics(tmp_path):
     city = town({"name": r"$\oops$", "price": 7}, {}, name=r"$\oops$")
     save_theory_plot(diagnose(city), tmp_path / "v.svg")
     assert r"region $\oops$" in (tmp_path / "v.svg").read_text(encoding="utf-8")
+
+
+def test_a_name_that_the_font_lacks_brings_no_warning(tmp_path):
+    save_theory_plot(diagnose(town({}, name="東京")), tmp_path / "v.png")
 
 
 def test_an_agent_without_a_single_cost_is_explained():
