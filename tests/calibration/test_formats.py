@@ -1,5 +1,6 @@
 """However a file was saved, it gives the clean file's city or a message that names the cause."""
 
+import bz2
 import gzip
 from datetime import UTC, datetime, timedelta
 
@@ -45,6 +46,7 @@ def test_the_clean_file_gives_plain_means(clean):
     "resave",
     [
         lambda csv: gzip.compress(csv.replace("\n", "\r").encode()),
+        lambda csv: bz2.compress(csv.encode(), compresslevel=1),
         lambda csv: ("Trips, March\r\n\r\n" + csv.replace(",", "\t")).encode("utf-16"),
         lambda csv: ("sep=;\n" + csv.replace(",", ";").replace(".", ",")).encode("utf-8-sig"),
         lambda csv: csv.replace("\n", ",,\n").replace(",,\n", "\n\n", 1).encode(),
@@ -53,7 +55,7 @@ def test_the_clean_file_gives_plain_means(clean):
             csv.replace(",", ", ").upper() + ",,,,,\n" + csv.upper().split("\n")[0]
         ).encode(),
     ],
-    ids=["gzip", "utf-16 under a title", "semicolons", "trailing commas", "index", "padded"],
+    ids=["gzip", "bzip2", "titled utf-16", "semicolons", "trailing commas", "index", "padded"],
 )
 def test_layouts(resave, path, clean):
     path.write_bytes(resave(write_csv(path, TRIPS).read_text()))
