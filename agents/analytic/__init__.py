@@ -10,23 +10,17 @@ from ridehail_env.scenario import Scenario
 from ..agent import Agent
 from .backpressure import BackpressureAgent
 from .bellman import BellmanSolution, solve_bellman
-from .dispatch import DISPATCH_RULES
 from .fluid import make_fluid_agent
 from .optimal import OptimalAgent
-from .paired import make_paired_agent
-from .parameters import CORRECTIONS_NOTE, Workload, workload
+from .paired import PAIRED_NAMES, make_paired_agent
+from .parameters import Workload, workload
 from .plan import NominalPlan, nominal_plan
 from .pricing import PRICING_RULES
 
 __all__ = [
-    "AGENT_NAMES",
-    "CORRECTIONS_NOTE",
-    "DISPATCH_RULES",
-    "PRICING_RULES",
     "BellmanSolution",
     "NominalPlan",
     "Workload",
-    "make_analytic_agent",
     "nominal_plan",
     "solve_bellman",
     "workload",
@@ -38,11 +32,7 @@ _WHOLE_AGENTS: dict[str, Callable[[Scenario, int | None], Agent]] = {
     "optimal": OptimalAgent,
 }
 
-AGENT_NAMES = (
-    *PRICING_RULES,
-    *(f"{pricing}+{dispatch}" for pricing in PRICING_RULES for dispatch in DISPATCH_RULES),
-    *_WHOLE_AGENTS,
-)
+AGENT_NAMES = (*PRICING_RULES, *PAIRED_NAMES, *_WHOLE_AGENTS)
 
 
 def make_analytic_agent(

@@ -7,7 +7,8 @@ from ridehail_env.errors import InputError
 from ridehail_env.scenario import Scenario
 
 from ..bounds import exact_cost, exact_optimum
-from . import DISPATCH_RULES, PRICING_RULES, make_analytic_agent
+from . import make_analytic_agent
+from .paired import PAIRED_NAMES
 
 
 @dataclass(frozen=True)
@@ -24,8 +25,7 @@ class ExactCosts:
 def exact_costs(scenario: Scenario, progress: Callable[[float], None]) -> ExactCosts:
     """`backpressure` is left out, since it has no rule for continuous review."""
     optimum = exact_optimum(scenario)
-    names = [f"{pricing}+{dispatch}" for pricing in PRICING_RULES for dispatch in DISPATCH_RULES]
-    names.append("fluid")
+    names = (*PAIRED_NAMES, "fluid")
     costs, warnings = {"optimal": optimum}, []
     for done, name in enumerate(names, start=1):
         progress(done / (len(names) + 1))

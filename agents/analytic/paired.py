@@ -11,9 +11,13 @@ from ridehail_env.rule import Rule
 from ridehail_env.scenario import Scenario
 
 from ..agent import Agent
-from .dispatch import Dispatch, Ranking, make_dispatch
+from .dispatch import DISPATCH_RULES, Dispatch, Ranking, make_dispatch
 from .plan import plans_by_period
-from .pricing import Pricing, make_pricing
+from .pricing import PRICING_RULES, Pricing, make_pricing
+
+PAIRED_NAMES = tuple(
+    f"{pricing}+{dispatch}" for pricing in PRICING_RULES for dispatch in DISPATCH_RULES
+)
 
 
 class PairedAgent(Agent):

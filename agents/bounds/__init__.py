@@ -4,7 +4,7 @@ from .chain import state_count
 from .evaluation import exact_cost
 from .fluid import fluid_bound
 from .lower import Bound, lower_bound
-from .optimum import exact_optimum, quick_optimum
+from .optimum import exact_optimum
 from .pooled import pooled_bound, pooled_cost
 
 __all__ = [
@@ -15,6 +15,5 @@ __all__ = [
     "lower_bound",
     "pooled_bound",
     "pooled_cost",
-    "quick_optimum",
     "state_count",
 ]

@@ -80,6 +80,7 @@ def calibrate(
     """
     try:
         from ridehail_env import calibration
+        from ridehail_env.calibration.output import check_destination
     except ModuleNotFoundError as error:
         raise InputError(str(error)) from None
 
@@ -103,7 +104,7 @@ def calibrate(
         decimal=decimal,
         timezone=timezone,
     )
-    calibration.check_destination(out, [*files, *([zones] if zones else [])], force=force)
+    check_destination(out, [*files, *([zones] if zones else [])], force=force)
     name = "".join(filter(str.isprintable, out.stem)).strip()[:200] or "city"
     with progress_bar("Calibrating") as progress:
         result = calibration.calibrate(files, options, name=name, progress=progress)

@@ -9,7 +9,8 @@ from ridehail_env.network import network_of
 from ridehail_env.scenarios import ScenarioLike
 
 from ..agent import Agent
-from ..bounds import lower_bound, quick_optimum
+from ..bounds import lower_bound
+from ..bounds.optimum import quick_optimum
 from .estimate import evaluate
 from .result import Result
 

@@ -1,7 +1,10 @@
-"""One report for every command: a self-contained page, with JSON and CSV beside it."""
+"""One report for every command: a self-contained page, with JSON and CSV beside it.
 
-from .folder import claim_folder, write_report, write_training_picture
-from .section import Section
-from .tables import Table
+The files are public; these names are for the commands alone, so there is no `__all__`.
+"""
 
-__all__ = ["Section", "Table", "claim_folder", "write_report", "write_training_picture"]
+from .folder import claim_folder as claim_folder
+from .folder import write_report as write_report
+from .folder import write_training_picture as write_training_picture
+from .section import Section as Section
+from .tables import Table as Table

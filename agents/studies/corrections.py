@@ -8,7 +8,8 @@ import numpy as np
 from ridehail_env import Scenario, load_scenario
 from ridehail_env.network import network_of
 
-from ..analytic import CORRECTIONS_NOTE, Workload, solve_bellman, workload
+from ..analytic import Workload, solve_bellman, workload
+from ..analytic.parameters import CORRECTIONS_NOTE
 from ..bounds import pooled_bound, pooled_cost
 from ..report import Section, Table
 from .trials import Findings, Outcomes, Trial

@@ -8,7 +8,8 @@ from matplotlib.ticker import NullLocator
 
 from ridehail_env import Scenario, load_scenario
 
-from ..analytic import CORRECTIONS_NOTE, solve_bellman, workload
+from ..analytic import solve_bellman, workload
+from ..analytic.parameters import CORRECTIONS_NOTE
 from ..evaluation.comparison import Comparison
 from ..report import Section, Table
 from ..report.drawing import Entries, in_full, legend, new_figure, tidy

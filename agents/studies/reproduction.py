@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from ..analytic import CORRECTIONS_NOTE
+from ..analytic.parameters import CORRECTIONS_NOTE
 from ..report import Section
 from .corrections import CorrectionsStudy
 from .heavy_traffic import HeavyTrafficStudy

@@ -8,7 +8,8 @@ from matplotlib.figure import Figure
 from ridehail_env import load_scenario
 from ridehail_env.network import network_of
 
-from ..analytic import CORRECTIONS_NOTE, nominal_plan
+from ..analytic import nominal_plan
+from ..analytic.parameters import CORRECTIONS_NOTE
 from ..evaluation.comparison import Comparison
 from ..report import Section, Table
 from ..report.drawing import Entries, legend, new_figure, tidy

@@ -7,7 +7,8 @@ from matplotlib.figure import Figure
 
 from ridehail_env import load_scenario
 
-from ..analytic import CORRECTIONS_NOTE, PRICING_RULES
+from ..analytic.parameters import CORRECTIONS_NOTE
+from ..analytic.pricing import PRICING_RULES
 from ..evaluation.comparison import Comparison
 from ..report import Section, Table
 from ..report.drawing import Entries, legend, new_figure, tidy

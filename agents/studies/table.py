@@ -4,7 +4,8 @@ from typing import Any
 
 from ridehail_env import load_scenario
 
-from ..analytic import DISPATCH_RULES, PRICING_RULES
+from ..analytic.paired import PAIRED_NAMES
+from ..analytic.pricing import PRICING_RULES
 from ..evaluation.result import Result
 from ..registry import make_agent
 from ..report import Section, Table
@@ -26,8 +27,7 @@ PRINTED = {
 
 class TableStudy:
     def __init__(self, length: Length) -> None:
-        every = (f"{price}+{dispatch}" for price in PRICING_RULES for dispatch in DISPATCH_RULES)
-        agents = tuple(dict.fromkeys((*PRINTED, *every)))  # the paper's eight come first
+        agents = tuple(dict.fromkeys((*PRINTED, *PAIRED_NAMES)))  # the paper's eight come first
         self._trial = Trial(load_scenario("manhattan"), agents, length)
 
     def trials(self) -> list[Trial]:

@@ -15,8 +15,8 @@ for _package in ("duckdb", "tomlkit"):
         )
 
 from .options import Options  # noqa: E402
-from .output import check_destination, save  # noqa: E402
+from .output import save  # noqa: E402
 from .pipeline import calibrate  # noqa: E402
 from .result import Calibration  # noqa: E402
 
-__all__ = ["Calibration", "Options", "calibrate", "check_destination", "save"]
+__all__ = ["Calibration", "Options", "calibrate", "save"]
