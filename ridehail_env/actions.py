@@ -55,9 +55,13 @@ class FlatActions(HybridActions):
         values = _numbers(action, (*batch, regions + self._network.activity_count), "The action")
         if np.isnan(values).any():
             raise InputError("An entry of the action is NaN.")
-        levels = self._network.priority_levels
-        bins = ((values[..., regions:] + 1) * (levels / 2)).clip(0, levels - 1)
-        return values[..., :regions].copy(), bins.astype(_INT, order="C")
+        return values[..., :regions].copy(), bin_priorities(values[..., regions:], self._network)
+
+
+def bin_priorities(values: ArrayLike, network: Network) -> Ints:
+    """Cut the range from −1 to 1 into one equal bin for each priority."""
+    levels = network.priority_levels
+    return np.asarray((np.add(values, 1) * (levels / 2)).clip(0, levels - 1), _INT, "C")
 
 
 class PricingActions(HybridActions):

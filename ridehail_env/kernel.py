@@ -439,7 +439,7 @@ def _check(prices: Floats, priorities: Ints, levels: int) -> int:
     return PRICE_IS_NAN if nans else UNKNOWN_PRIORITY if unknown else ACCEPTED
 
 
-@compiled(_nrt=False, forceinline=True)
+@inlined
 def observe(tables: Tables, state: State, env: int, observation: Floats32, idle: Ints) -> None:
     """Write one env's observation and idle cars."""
     cars, count = state.cars[env], len(tables.regions)

@@ -41,7 +41,7 @@ class Job:
 
     @property
     def key(self) -> str:
-        """A file name that changes with anything that would change the outcome."""
+        """A file name that changes with the scenario, the agent, its settings or the plan."""
         settings = self.settings and self.settings.model_dump()
         inputs = json.dumps([self.scenario.to_dict(), self.agent, settings, asdict(self.plan)])
         seed = "" if self.settings is None else f"-seed{self.settings.seed}"

@@ -62,6 +62,7 @@ def benchmark(
     from ..benchmark.jobs import AGENTS, SCENARIOS, plan_jobs, scenario_at
     from ..benchmark.runner import run_jobs
     from ..report import claim_folder, write_report
+    from ..report.folder import MARKDOWN
     from ..report.tables import footnotes
 
     cities = {place: scenario_at(place, fleet_size, market_size) for place in places or SCENARIOS}
@@ -72,7 +73,7 @@ def benchmark(
     with progress_bar(f"Running {len(planned)} jobs") as progress:
         found = summary.standings(run_jobs(planned, out, jobs, scheduler, progress))
     data = {"command": "benchmark", **summary.to_dict(found)}
-    write_text(out / "results.md", tables.markdown(found))
+    write_text(out / MARKDOWN, tables.markdown(found))
     page = write_report(out, "Benchmark", [tables.section(standing) for standing in found], data)
     if as_json:
         print_json(data)
@@ -81,4 +82,4 @@ def benchmark(
             for table in tables.tables(standing):
                 print_results(table)
             print_paragraph(" ".join(footnotes(standing.comparison)))
-    say(f"Saved {page}, with the tables in results.md.")
+    say(f"Saved {page}, with the tables in {MARKDOWN}.")

@@ -1,6 +1,7 @@
 """`ridehail train`: train PPO, then compare it with the analytic policies."""
 
 import itertools
+import shlex
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -22,8 +23,6 @@ from .common import (
 )
 from .tables import print_comparison
 
-PICTURE = "training.png"
-
 
 def train(
     scenario: Annotated[
@@ -37,7 +36,7 @@ def train(
         int | None, typer.Option(min=0, help="Of the training.", show_default="0")
     ] = None,
     steps: Annotated[
-        int | None, typer.Option(min=1, help="Env steps to train for.", show_default="3 million")
+        int | None, typer.Option(min=1, help="Env steps to train for.", show_default="2 million")
     ] = None,
     warm_start: Annotated[
         str | None, typer.Option(metavar="AGENT", help="Imitate this agent first, then improve.")
@@ -68,6 +67,7 @@ def train(
     from ..ppo.settings import Settings, parse_settings
     from ..registry import baseline_names, make_agent
     from ..report import Section, claim_folder, write_report, write_training_picture
+    from ..report.folder import PICTURE
 
     def resized(base: Scenario | str) -> Scenario:
         return load_scenario(
@@ -100,7 +100,7 @@ def train(
                 agents, city, progress=progress, hours=hours, warmup=warmup, reps=reps, jobs=jobs
             )
     except KeyboardInterrupt:
-        say(f"Stopped. To go on, run the same command with: --resume --out {folder}")
+        say(f"Stopped. To go on, run: ridehail train --resume --out {shlex.quote(str(folder))}")
         raise
 
     data = {"command": "train", "run": str(folder), **comparison.to_dict()}

@@ -3,8 +3,10 @@
 import threading
 from collections.abc import Callable
 from concurrent.futures import CancelledError, ThreadPoolExecutor
+from dataclasses import replace
 from typing import Any
 
+import gymnasium
 import joblib
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -22,7 +24,7 @@ from .plan import Plan
 from .replications import TOTALS, Advance, run_reviewed, run_stepped
 from .result import COST_PARTS, Result, mean_and_ci95
 
-ENV_IDS = ("RideHail-v0", "RideHailFlat-v0", "RideHailPricing-v0", "RideHailDispatch-v0")
+ENV_IDS = [env_id for env_id in gymnasium.registry if env_id.startswith("RideHail")]
 # Replications are batched alike on any number of cores, so that results never depend on it.
 REPS_PER_BATCH = 128
 STEPS_WORTH_A_PROCESS = 10_000
@@ -62,6 +64,8 @@ def evaluate(
     city = load_scenario(scenario)
     plan = Plan.of(city, hours, warmup, reps, decision_seconds)
     _check_agent(agent, city, env_id)
+    if not plan.decision_seconds and (env_kwargs or not env_id.endswith("RideHail-v0")):
+        raise InputError("Continuous review runs no env, so it takes no env_id or env_kwargs.")
     if jobs is not None and jobs < 1:
         raise InputError(f"jobs must be 1 or more, not {jobs}.")
     env_seed, jobs = derive_seed(seed, Purpose.EVALUATION), jobs or joblib.cpu_count()
@@ -76,7 +80,7 @@ def evaluate(
 
 
 def _check_agent(agent: Any, city: Scenario, env_id: str) -> None:
-    if env_id.removeprefix("ridehail_env:") not in ENV_IDS:
+    if env_id.removeprefix("ridehail_env:") not in gymnasium.registry:
         raise InputError(f"Unknown env_id {env_id!r}. {suggest(env_id, ENV_IDS)}")
     if not hasattr(agent, "predict") and not callable(agent):
         raise InputError(
@@ -139,6 +143,10 @@ def _reviewed(
             f"{_name(agent)} cannot run under continuous review (decision_seconds 0), which needs "
             "an analytic agent whose rule is a table. Give it a decision period above 0."
         )
+    # An action is relative to the nominal prices, and so must a rule made for other ones be.
+    scale = network_of(city).price / network_of(agent.scenario).price
+    if (scale != 1).any():
+        rule = replace(rule, prices=rule.prices * scale)
     review, stopped = ContinuousReview(city, rule), threading.Event()
 
     def advance_or_stop(hours: float) -> None:

@@ -63,12 +63,13 @@ class Plan:
                 f"hours ({hours:g}) includes the warm-up ({warmup:g}) and must exceed it."
             )
         if network.hourly:
-            if measured < 24 - 1e-9:
+            measured += seconds / 3600 + 1e-9  # a day may have been rounded to whole steps
+            if measured < 24:
                 raise InputError(
                     "An hourly city is measured in whole days: "
                     f"hours must be at least {warmup + 24:g}, a day more than the warm-up."
                 )
-            measured = 24 * math.floor(measured / 24 + 1e-9)
+            measured = 24 * math.floor(measured / 24)
         if reps is None:
             events = 2 * network.demand.mean(axis=0).sum() * (warmup + measured)
             reps = int(np.clip(USUAL_EVENTS / events, FEWEST_REPS, USUAL_REPS))

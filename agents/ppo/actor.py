@@ -2,9 +2,12 @@
 
 from collections.abc import Mapping
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
+from ridehail_env.actions import bin_priorities
 from ridehail_env.arrays import Floats32, Ints
 from ridehail_env.network import Network
 from ridehail_env.prices import markup_action
@@ -24,6 +27,14 @@ def actor_shapes(features: int, width: int, network: Network) -> dict[str, tuple
     return shapes
 
 
+def keep_local_open(priorities: NDArray[Any], regions: int, lowest_open: float) -> None:
+    """Never close a region's cars to its own customers.
+
+    A high price does as much, and a policy that closes them by mistake lets cars pile up for ever.
+    """
+    np.maximum(priorities[:, :regions], lowest_open, out=priorities[:, :regions])
+
+
 class Actor:
     def __init__(self, weights: Mapping[str, Floats32], network: Network, flat: bool) -> None:
         self._layers = [
@@ -40,19 +51,20 @@ class Actor:
         for weight, bias in self._layers[:-1]:
             values = np.maximum(values @ weight + bias, 0)
         values = values @ self._layers[-1][0] + self._layers[-1][1]
-        regions, levels = self._network.region_count, self._network.priority_levels
+        regions, network = self._network.region_count, self._network
         prices, centres = values[:, :regions], values[:, regions:]
         if self._flat:
-            if random is not None:
-                centres = random.normal(centres, self._priority_std).astype(np.float32)
-            return prices.clip(-1, 1), ((centres + 1) * levels / 2).clip(0, levels - 1).astype(
-                np.int64
-            )
-        prices, centres = (
-            markup_action(PRICE_UNIT * prices, self._network),
-            centres + levels / 2,
-        )
+            noise = 0 if random is None else random.normal(0, self._priority_std, centres.shape)
+            prices, priorities = prices.clip(-1, 1), bin_priorities(centres + noise, network)
+        else:
+            prices = markup_action(PRICE_UNIT * prices, network)
+            priorities = self._from_bell(centres + network.priority_levels / 2, random)
+        keep_local_open(priorities, regions, 1)
+        return prices, priorities
+
+    def _from_bell(self, centres: Floats32, random: np.random.Generator | None) -> Ints:
+        levels = self._network.priority_levels
         if random is None:
-            return prices, np.rint(centres).clip(0, levels - 1).astype(np.int64)
+            return np.asarray(np.rint(centres).clip(0, levels - 1), np.int64)
         distance = (np.arange(levels)[:, None, None] - centres) / self._priority_std
-        return prices, (random.gumbel(size=distance.shape) - distance**2 / 2).argmax(axis=0)
+        return np.asarray((random.gumbel(size=distance.shape) - distance**2 / 2).argmax(axis=0))

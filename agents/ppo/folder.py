@@ -61,8 +61,17 @@ class RunFolder:
                 f"{self.path} holds an unfinished run. Add --resume to continue it, "
                 "or --overwrite to start again."
             )
+        if not overwrite and not self.holds_a_run:
+            for name in (LOG, WEIGHTS):
+                if (self.path / name).exists():
+                    raise InputError(
+                        f"{self.path} holds a {name} of no run. Choose another --out, or add --overwrite."
+                    )
 
     def clear(self) -> None:
+        """Remove the run that is here, if any."""
+        if not self.holds_a_run:
+            return
         for name in (RUN, WEIGHTS, CHECKPOINT, LOG):
             (self.path / name).unlink(missing_ok=True)
         for events in (self.path / TENSORBOARD).glob("events.out.tfevents.*"):

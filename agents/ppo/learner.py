@@ -111,6 +111,8 @@ class Learner:
         for part in (policy.mlp_extractor.policy_net, policy.action_net):
             part.requires_grad_(not critic_only)
         self._luck.set_progress(self._progress)
+        seed = derive_seed(settings.seed, Purpose.TRAINING, 0, self.rollouts_done + 1)
+        self._model._last_obs = self._view.restart_two(np.random.default_rng(seed))
         with self._own_torch("learn"):
             self._model.learn(settings.rollout_size, reset_num_timesteps=False)
         self.rollouts_done += 1

@@ -39,7 +39,7 @@ class Record(BaseModel):
     model_config = ConfigDict(frozen=True)
 
     format_version: int = FORMAT_VERSION
-    env_id: str = "RideHail-v0"
+    env_id: Literal["RideHail-v0"] = "RideHail-v0"
     scenario: Scenario
     settings: Settings
     command: str = ""

@@ -18,7 +18,7 @@ class Settings(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid")
 
     seed: Annotated[int, Field(ge=0)] = 0
-    steps: Annotated[int, Field(ge=1)] = 3_000_000
+    steps: Annotated[int, Field(ge=1)] = 2_000_000
     """Env steps, rounded up to whole rollouts."""
     warm_start: str | None = None
     """An agent to imitate before learning."""

@@ -13,7 +13,10 @@ from ridehail_env.arrays import Floats, Floats32, Ints
 from ridehail_env.network import network_of
 from ridehail_env.observations import read
 from ridehail_env.prices import markup_action
+from ridehail_env.start import Start
 
+from ..bounds.fluid import average_fare
+from .actor import keep_local_open
 from .adapter import NativeVecEnv
 from .features import Features
 from .settings import Settings
@@ -43,8 +46,7 @@ class LearnerView(VecEnvWrapper):
         self.features = Features(network)
         # Relative values come to a fraction of a fare for each of the √n cars by which queues vary.
         self.fares_per_unit = 0.3 * math.sqrt(network.fleet_size)
-        fare = np.average(network.price, weights=network.demand.mean(axis=0))
-        self._reward_unit = np.float32(fare * self.fares_per_unit)
+        self._reward_unit = np.float32(average_fare(network) * self.fares_per_unit)
         self._steps_per_hour = 3600 / scenario.decision_seconds
         self.traces: list[Trace] = []
         self._costs: list[float] = []
@@ -64,9 +66,11 @@ class LearnerView(VecEnvWrapper):
         return self.features(observed)
 
     def step_async(self, actions: NDArray[Any]) -> None:
+        regions, actions = self.network.region_count, actions.copy()
         if self.hybrid:  # the policy chooses markups, which have no kink at 0 as actions may
-            regions, actions = self.network.region_count, actions.copy()
             actions[:, :regions] = markup_action(actions[:, :regions], self.network)
+        lowest_open = 1 if self.hybrid else 3 / self.network.priority_levels - 1
+        keep_local_open(actions[:, regions:], regions, lowest_open)
         self.native.step_async(actions)
 
     def step_wait(self) -> VecEnvStepReturn:
@@ -74,6 +78,21 @@ class LearnerView(VecEnvWrapper):
         self.traces.append(Trace(self._period, self.native.last_info["surprises"]))
         self._costs.append(-float(rewards.mean()))
         return self.see(observations), rewards / self._reward_unit, dones, infos
+
+    def restart_two(self, random: np.random.Generator) -> Floats32:
+        """Begin one env as an episode would, and one with its idle cars scattered at random.
+
+        A good policy seldom visits such states, and would otherwise forget the way out of them.
+        """
+        network, simulator = self.network, self.native.envs.simulator
+        observations = self.observations.copy()
+        usual, scattered = random.integers(self.num_envs, size=2)
+        observations[usual], idle = simulator.reset(usual, Start(network), random)
+        most = min(network.fleet_size, max(idle.sum(), 3 * math.sqrt(network.fleet_size)))
+        shares = random.dirichlet(np.full(network.region_count, 0.5))
+        start = Start(network, {"idle": random.multinomial(random.integers(int(most) + 1), shares)})
+        observations[scattered], _ = simulator.reset(scattered, start, random)
+        return self.see(observations)
 
     def set_step_seconds(self, seconds: float) -> None:
         self.native.envs.simulator.set_step_seconds(seconds)

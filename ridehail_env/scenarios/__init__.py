@@ -64,7 +64,7 @@ def _resolve(scenario: ScenarioLike) -> Scenario:
     builtin = builtin_scenarios()
     if isinstance(scenario, str) and scenario.strip().lower() in builtin:
         return _read(builtin[scenario.strip().lower()])
-    path = Path(scenario).expanduser()
+    path = Path(os.path.expanduser(scenario))  # noqa: PTH111 (Path's raises on an unknown user)
     if not os.path.exists(path):  # noqa: PTH110 (Path.exists raises on an overlong name)
         nearby = [str(other) for other in path.parent.glob("*.toml")] if path.suffix else []
         raise InputError(

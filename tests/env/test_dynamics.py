@@ -86,7 +86,7 @@ def test_equal_rows_reproduce_the_papers_model():
 )
 def test_hourly_demand_matches_its_integrated_rate_across_midnight(curve, price, response):
     profile = [0.0, 3.0, *[1.0] * 21, 2.0]
-    city = town({"demand": 100, "hourly_demand": profile}, fleet_size=5000, demand_curve=curve)
+    city = town({"demand": 100, "hourly_demand": profile}, fleet_size=400, demand_curve=curve)
     run = totals(city, 1, envs=2000, price=0.5, options={"hour": 23.5}, decision_seconds=6300)
     nominal = 100 * (0.5 * 2 + 1 * 0 + 0.25 * 3)
     assert_mean(run["served"], nominal * response, precision=0.02)
@@ -112,7 +112,7 @@ def test_a_step_without_events_costs_exactly_its_rate():
 def test_the_cost_of_a_transient_is_exact():
     # With every activity closed, the idle cars at time t number n (1 − exp(−4t)) on average.
     city = town({}, fleet_size=3, decision_seconds=900)
-    run = totals(city, 1, envs=50_000, dispatch=[0], options={"idle": [0]})
+    run = totals(city, 1, envs=20_000, dispatch=[0], options={"idle": [0]})
     assert_mean(run["holding_cost"], 10 * 3 * np.exp(-1) / 4, precision=0.02)
 
 

@@ -6,6 +6,7 @@ from towns import town
 
 from ridehail_agents import evaluate, make_agent
 from ridehail_agents.evaluation import estimate
+from ridehail_agents.evaluation.plan import Plan
 from ridehail_agents.seeds import Purpose, derive_seed
 from ridehail_env import InputError, load_scenario
 
@@ -88,6 +89,20 @@ def test_an_hourly_city_is_measured_in_whole_days():
     assert evaluate(agent, hours=70, warmup=10, reps=2).hours == 58
     with pytest.raises(InputError, match="whole days"):
         evaluate(agent, hours=20, warmup=1)
+
+
+def test_a_plan_keeps_its_days_when_steps_do_not_divide_them():
+    plan = Plan.of(load_scenario("chicago", decision_seconds=13), hours=96, warmup=24)
+    assert Plan.of(load_scenario("chicago", decision_seconds=13), plan.hours, plan.warmup) == plan
+
+
+def test_a_rule_made_for_other_prices_is_as_relative_as_its_actions():
+    cheap = SMALL["village"].replace_in_regions(price=3)
+    made_here, made_elsewhere = (
+        evaluate(make_agent("static+longest", city), cheap, decision_seconds=0, **SHORT)
+        for city in (cheap, SMALL["village"])
+    )
+    assert made_elsewhere.costs == pytest.approx(made_here.costs)
 
 
 def test_neighbouring_seeds_and_purposes_share_no_stream():

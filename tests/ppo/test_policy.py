@@ -57,11 +57,14 @@ def test_the_numpy_actor_equals_the_torch_policy():
     expected = policy.predict(features, deterministic=True)[0]
     prices, priorities = actor(features, None)
     np.testing.assert_allclose(prices, markup_action(expected[:, :2], network), atol=1e-6)
-    np.testing.assert_equal(priorities, expected[:, 2:])
+    np.testing.assert_equal(priorities, np.maximum(expected[:, 2:], [1, 1, 0]))
     assert len(np.unique(priorities)) == 3
 
     one_state = features[:1].repeat(20_000, axis=0)
-    drawn = actor(one_state, np.random.default_rng(1))[1], policy.predict(one_state)[0][:, 2:]
+    drawn = (
+        actor(one_state, np.random.default_rng(1))[1],
+        np.maximum(policy.predict(one_state)[0][:, 2:], [1, 1, 0]),
+    )
     np.testing.assert_allclose(*(np.mean(levels, axis=0) for levels in drawn), atol=0.025)
 
 

@@ -7,6 +7,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import gymnasium as gym
 import numpy as np
 import pytest
 
@@ -89,6 +90,15 @@ def test_the_shipped_agent_beats_bellman(name):
     )
     assert learned.cost + learned.ci95 < analytic.cost - analytic.ci95
     assert learned.notes == ()
+
+
+@pytest.mark.parametrize("crowded", range(4))
+def test_the_shipped_agent_finds_its_way_out_of_a_crowd(crowded):
+    env, agent = gym.make("RideHail-v0"), make_agent("ppo")
+    observation, _ = env.reset(seed=0, options={"idle": 500 * np.eye(4)[crowded]})
+    for _ in range(2000):
+        observation, *_, info = env.step(agent.predict(observation)[0])
+    assert info["idle"].sum() < 300
 
 
 def test_a_trained_agent_acts_without_torch():

@@ -135,6 +135,13 @@ def test_edge_cities_train(city):
     assert np.isfinite(result.cost)
 
 
+def test_a_file_of_the_users_own_is_never_replaced(tmp_path):
+    (tmp_path / "log.csv").write_text("mine")
+    with pytest.raises(InputError, match=r"log\.csv of no run"):
+        train(DAILY, out=tmp_path, **BRIEF)
+    assert (tmp_path / "log.csv").read_text() == "mine"
+
+
 def test_bad_settings_are_named():
     with pytest.raises(InputError, match="Did you mean 'learning_rate'"):
         train(learningrate=0.1)
