@@ -41,7 +41,7 @@ def _name(value: Any) -> Any:
     text = unicodedata.normalize("NFC", text.strip())
     if any(unicodedata.category(character) == "Cc" for character in text):
         raise ValueError(f"should be one line without control characters, not {value!r}")
-    return text
+    return " ".join(text.split())  # a no-break space is not meant to make another name
 
 
 Name = Annotated[str, Field(min_length=1, max_length=200), BeforeValidator(_name)]
@@ -158,6 +158,8 @@ class Scenario(BaseModel):
 
 
 def _check_version(version: Any) -> None:
+    if isinstance(version, str):
+        raise InputError(f"format_version: should be a number without quotes, not {version!r}.")
     if version != FORMAT_VERSION:
         raise InputError(
             f"format_version: this RideHail reads version {FORMAT_VERSION}, not {version!r}. "

@@ -3,6 +3,7 @@
 Commands import what they need when they run, so that `--help` is quick and loads no torch.
 """
 
+import io
 import sys
 import warnings
 from collections.abc import Sequence
@@ -52,6 +53,8 @@ def _ridehail(
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command. A user's mistake ends with one message and exit code 2."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # an ASCII terminal has no ± or σ
     with warnings.catch_warnings():
         warnings.showwarning = lambda message, *_, **__: say(f"Warning: {message}")
         try:

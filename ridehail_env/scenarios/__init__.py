@@ -94,9 +94,14 @@ def _text(path: Path) -> str:
     encoding = unicode_encoding(raw)
     try:
         text = raw.decode(encoding)
-    except UnicodeDecodeError:
+    except UnicodeDecodeError as error:
         if encoding != "utf-8" or b"\0" in raw:
             raise InputError("not a text file, or a damaged one. Save it as UTF-8.") from None
+        if not raw.decode(errors="ignore").isascii():
+            line = raw.count(b"\n", 0, error.start) + 1
+            raise InputError(
+                f"UTF-8, but for a stray byte in line {line}. Retype that line."
+            ) from None
         # A wrong guess can garble a name but never a number, so warn and go on.
         warnings.warn(
             f"{path} is not UTF-8 and was read as Windows-1252. "

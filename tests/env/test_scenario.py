@@ -127,6 +127,8 @@ def test_what_is_no_scenario_is_refused(load, tmp_path):
         load(b"#" * (MAX_SCENARIO_BYTES + 1))
     with pytest.raises(InputError, match="not a text file"):
         load(b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR")
+    with pytest.raises(InputError, match="stray byte in line 2"):
+        load(TEXT.encode().replace(b"10000", b"10000 # \xe9"))
     with pytest.raises(InputError, match="cannot be read"):
         load_scenario(tmp_path)
     with pytest.raises(InputError, match="Did you mean 'village'"):

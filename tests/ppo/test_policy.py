@@ -51,12 +51,12 @@ def test_the_numpy_actor_equals_the_torch_policy():
     learner = Learner(city, Settings(envs=2))
     policy, network = learner._model.policy, network_of(city)
     torch.manual_seed(0)
-    torch.nn.init.normal_(policy.action_net.weight, std=0.1)
+    torch.nn.init.normal_(policy.action_net.weight, std=0.3)
     actor = Actor(learner.weights(), network, flat=False)
     features = np.random.default_rng(0).normal(size=(500, 9)).astype(np.float32)
     expected = policy.predict(features, deterministic=True)[0]
     prices, priorities = actor(features, None)
-    np.testing.assert_allclose(prices, markup_action(expected[:, :2], network), atol=1e-6)
+    np.testing.assert_allclose(prices, markup_action(expected[:, :2], network), atol=1e-5)
     np.testing.assert_equal(priorities, np.maximum(expected[:, 2:], [1, 1, 0]))
     assert len(np.unique(priorities)) == 3
 

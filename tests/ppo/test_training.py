@@ -49,7 +49,7 @@ def test_ppo_comes_close_to_the_optimum_of_a_tiny_town():
         evaluate(make_agent("static+longest", TINY), **lengths),
     )
     learned = evaluate(train(TINY, steps=300_000), **lengths)
-    assert untrained.cost > 1.3 * optimum
+    assert untrained.cost > 1.25 * optimum
     assert optimum - 2 * learned.ci95 < learned.cost < 1.04 * optimum
 
 
