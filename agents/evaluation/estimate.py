@@ -148,6 +148,7 @@ def _reviewed(
     if (scale != 1).any():
         rule = replace(rule, prices=rule.prices * scale)
     review, stopped = ContinuousReview(city, rule), threading.Event()
+    next(review.run(np.random.default_rng(0), 0, 1e-9))  # compile here, where Ctrl-C is heard
 
     def advance_or_stop(hours: float) -> None:
         if stopped.is_set():  # Ctrl-C reaches the main thread alone

@@ -13,7 +13,7 @@ from ridehail_env.network import network_of
 
 # By default: this many steps and replications, but fewer of those if the events would be too many.
 USUAL_STEPS, USUAL_REPS, FEWEST_REPS, USUAL_EVENTS = 23_040, 256, 10, 1e9
-MAX_HOURS = 1e8
+MAX_HOURS, MAX_STEPS = 1e8, 1e9
 
 
 @dataclass(frozen=True)
@@ -74,6 +74,11 @@ class Plan:
             events = 2 * network.demand.mean(axis=0).sum() * (warmup + measured)
             reps = int(np.clip(USUAL_EVENTS / events, FEWEST_REPS, USUAL_REPS))
         if seconds:
+            if (warmup + measured) * 3600 / seconds > MAX_STEPS:
+                raise InputError(
+                    f"{warmup + measured:g} hours in steps of {seconds:g} s are more than "
+                    f"{MAX_STEPS:,.0f} steps. Lower hours, or raise decision_seconds."
+                )
             warmup = round(warmup * 3600 / seconds) * seconds / 3600
             measured = max(1, round(measured * 3600 / seconds)) * seconds / 3600
         return cls(float(warmup), float(measured), int(reps), float(seconds))

@@ -8,6 +8,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 from ridehail_env import InputError
 from ridehail_env.errors import suggest
 
+MAX_ROLLOUT = 1_000_000
 Fraction = Annotated[float, Field(ge=0, le=1)]
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
 
@@ -61,6 +62,8 @@ class Settings(BaseModel):
                 raise InputError(f"Unknown setting {name!r}. {suggest(name, known)}") from None
             expected = problem["msg"].removeprefix("Input ")
             raise InputError(f"The setting {name} {expected}, not {problem['input']!r}.") from None
+        if self.rollout_size > MAX_ROLLOUT:
+            raise InputError(f"envs × rollout_steps may be at most {MAX_ROLLOUT:,}.")
 
     @property
     def rollout_size(self) -> int:

@@ -117,6 +117,7 @@ def test_neighbouring_seeds_and_purposes_share_no_stream():
         ("bellman", {}, "make_agent"),
         (abs, {"hours": 5, "warmup": 5}, "must exceed"),
         (abs, {"hours": float("nan")}, "hours must be"),
+        (abs, {"decision_seconds": 1e-9}, "raise decision_seconds"),
         (abs, {"reps": 1}, "interval needs"),
         (abs, {"seed": -1}, "seed"),
         (abs, {"env_id": "RideHailFlat"}, "Did you mean 'RideHailFlat-v0'"),
