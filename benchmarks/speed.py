@@ -116,8 +116,14 @@ def _in_new_process(code: str) -> tuple[float, float]:
 
 
 def print_footprints() -> None:
-    make = "import gymnasium, ridehail_env; e = gymnasium.make_vec('RideHail-v0', {}); e.reset(); e.step(e.action_space.sample())"
-    evaluate = "from ridehail_agents import evaluate, make_agent; evaluate(make_agent('bellman'), reps=2, jobs=1, {})"
+    make = (
+        "import gymnasium, ridehail_env; envs = gymnasium.make_vec('RideHail-v0', {});"
+        "envs.reset(); envs.step(envs.action_space.sample())"
+    )
+    evaluate = (
+        "from ridehail_agents import evaluate, make_agent;"
+        "evaluate(make_agent('bellman'), reps=2, jobs=1, {})"
+    )
     programs = {
         "Imports alone": "import gymnasium, ridehail_env.vector",
         **{f"First step of {count:,} envs": make.format(count) for count in (1, 1024, 10240)},

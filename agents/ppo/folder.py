@@ -65,7 +65,8 @@ class RunFolder:
             for name in (LOG, WEIGHTS):
                 if (self.path / name).exists():
                     raise InputError(
-                        f"{self.path} holds a {name} of no run. Choose another --out, or add --overwrite."
+                        f"{self.path} holds a {name} of no run. "
+                        "Choose another --out, or add --overwrite."
                     )
 
     def clear(self) -> None:

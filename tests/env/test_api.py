@@ -258,3 +258,18 @@ def test_the_spec_survives_json(scenario):
 def test_arguments_beyond_the_limits_are_refused(options, message):
     with pytest.raises(InputError, match=message):
         gym.make_vec(IDS[0], **options)
+
+
+def test_record_video_writes_an_episode(tmp_path):
+    from moviepy import VideoFileClip
+
+    env = gym.make(IDS[0], render_mode="rgb_array", max_episode_steps=9)
+    env = gym.wrappers.RecordVideo(env, str(tmp_path / "videos"), lambda _: True)
+    env.reset(seed=0)
+    rewards(env, steps=9)
+    assert len(env.recorded_frames) == 10
+    height, width, _ = env.recorded_frames[0].shape
+    env.close()
+    (video,) = (tmp_path / "videos").glob("*.mp4")
+    with VideoFileClip(video) as clip:
+        assert list(clip.size) == [width, height]

@@ -5,9 +5,9 @@ import subprocess
 import sys
 
 SCRIPT = """
-from ridehail_env import kernel
 import numpy as np
-print(kernel.state_indices(np.array([[1, 2]]))[0], sum(kernel.state_indices.stats.cache_hits.values()))
+from ridehail_env.kernel import state_indices
+print(state_indices(np.array([[1, 2]]))[0], sum(state_indices.stats.cache_hits.values()))
 """
 
 
