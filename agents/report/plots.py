@@ -79,7 +79,7 @@ def _draw_learning(axes: Axes, section: Section) -> Entries:
         costs = np.asarray(given, dtype=float)
         style = ".-" if len(costs) < 30 else "-"
         (line,) = axes.plot(steps, costs, style, color=_colour_of(label, section), zorder=3)
-        entries.append((line, f"{plain(label)}, in training"))
+        entries.append((line, f"{plain(label)}, with exploration noise"))
         finite = costs[np.isfinite(costs)].tolist()
         shown, settled = shown + finite, settled + finite[-1:]
     if (comparison := section.comparison) is not None:

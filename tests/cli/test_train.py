@@ -37,7 +37,11 @@ def test_the_main_job_saves_its_agent_results_and_picture(capsys, tmp_path, monk
 def test_a_stopped_run_resumes_from_its_folder_alone(capsys, tmp_path, how):
     line = f"{CITY} --steps 40000 --set envs=16 --seed 3 --out {tmp_path}"
     with subprocess.Popen(
-        [sys.executable, TRAIN_PY, *line.split()], stderr=subprocess.PIPE, text=True
+        [sys.executable, TRAIN_PY, *line.split()],
+        stderr=subprocess.PIPE,
+        text=True,
+        # A shell's background jobs inherit deafness to Ctrl-C.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     ) as process:
         while not (tmp_path / "checkpoint.npz").exists() and process.poll() is None:
             time.sleep(0.01)
