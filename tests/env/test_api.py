@@ -222,10 +222,9 @@ def test_the_usual_wrappers_work():
     envs = gym.wrappers.vector.RecordEpisodeStatistics(
         gym.wrappers.vector.NormalizeObservation(envs)
     )
-    envs = gym.wrappers.vector.DictInfoToList(envs)
     envs.reset(seed=0)
     infos = [envs.step(np.zeros((2, 4))) for _ in range(20)][-1][4]
-    assert infos[0]["episode"]["r"] == pytest.approx(sum(rewards(started())))
+    assert infos["episode"]["r"][0] == pytest.approx(sum(rewards(started())))
 
 
 def test_async_vector_env_equals_the_native_one():
