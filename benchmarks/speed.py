@@ -44,7 +44,7 @@ def rows() -> Iterator[Row]:
     yield "Steps of 1,024 envs", steps, "EnvPool's CartPole", partial(peers.envpool_cartpole, 1024)
 
     for name, options in (
-        ("5 s steps", {"hours": 8}),
+        ("5 s steps", {"hours": 16}),
         ("continuous review", {"hours": 8, "decision_seconds": 0}),
     ):
         evaluation = partial(ours.evaluation, results=set(), **options)
