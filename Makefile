@@ -10,12 +10,13 @@ run: $(VENV)/.core
 test: $(VENV)/.extra-test
 	$(BIN)/pytest -n 2 $(ARGS)
 
-# mypy cannot follow the mapping of agents/ to ridehail_agents, so a link shows it the way.
+# The checkers cannot follow the mapping of agents/ to ridehail_agents, so a link shows the way.
 lint: $(VENV)/.extra-lint $(VENV)/.extra-test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	mkdir -p build/mypy && ln -sfn ../../agents build/mypy/ridehail_agents
 	$(BIN)/mypy -p ridehail_env -p ridehail_agents -m train
+	PYTHONPATH=build/mypy $(BIN)/lint-imports --no-cache
 
 bench: $(VENV)/.extra-bench
 	$(BIN)/python -m benchmarks.speed $(ARGS)

@@ -8,8 +8,8 @@ __all__ = ["Result", "evaluate", "make_agent", "train"]
 
 if TYPE_CHECKING:
     from .evaluation import Result, evaluate
-    from .ppo.training import train
     from .registry import make_agent
+    from .training.run import train
 else:
     __getattr__ = lazy_names(
         __name__,
@@ -17,6 +17,6 @@ else:
             "Result": ".evaluation",
             "evaluate": ".evaluation",
             "make_agent": ".registry",
-            "train": ".ppo.training",
+            "train": ".training.run",
         },
     )

@@ -7,12 +7,8 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ridehail_env.arrays import Floats32, Ints
-from ridehail_env.errors import InputError
-from ridehail_env.network import network_of
-from ridehail_env.observations import Observed, read
-from ridehail_env.rule import Rule
-from ridehail_env.scenario import Scenario
+from ridehail_env import InputError, Scenario
+from ridehail_env.toolkit import Floats32, Ints, Observed, Rule, network_of, read
 
 Action = dict[str, NDArray[Any]]
 

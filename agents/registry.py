@@ -1,17 +1,27 @@
 """Make any built-in agent from its name."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
+from numpy.typing import ArrayLike
+
 from ridehail_env import InputError, Scenario, load_scenario
-from ridehail_env.errors import suggest
-from ridehail_env.network import network_of
-from ridehail_env.scenarios import ScenarioLike
+from ridehail_env.toolkit import ScenarioLike, network_of, suggest
 
 from .agent import Agent
-from .analytic import AGENT_NAMES, make_analytic_agent
-from .ppo.agent import load_agent, shipped_agent
+from .analytic.paired import PAIRED_NAMES, make_paired_agent
+from .analytic.pricing import PRICING_RULES
+from .bounds.optimal_agent import OptimalAgent
+from .planning import PLANNERS
+from .trained.agent import load_agent, shipped_agent
+
+_WHOLE_AGENTS: dict[str, Callable[[Scenario, int | None], Agent]] = {
+    **PLANNERS,
+    "optimal": OptimalAgent,
+}
+AGENT_NAMES = (*PRICING_RULES, *PAIRED_NAMES, *_WHOLE_AGENTS)
+"""Of the agents that are computed from the scenario."""
 
 
 def make_agent(
@@ -39,6 +49,22 @@ def make_agent(
         f"{str(name)!r} is neither an agent nor the folder of a training run. "
         + suggest(str(name), [*AGENT_NAMES, "ppo"])
     )
+
+
+def make_analytic_agent(
+    name: str, scenario: Scenario, seed: int | None = None, *, safety_stock: ArrayLike = 1
+) -> Agent:
+    """One of `AGENT_NAMES`. A pricing rule alone is paired with `dp2`.
+
+    `safety_stock` is for `dp1`: the cars that a region must hold to serve another's customer, as
+    one number or one per region.
+    """
+    if name not in AGENT_NAMES:
+        raise InputError(f"Unknown agent {name!r}. {suggest(str(name), AGENT_NAMES)}")
+    if name in _WHOLE_AGENTS:
+        return _WHOLE_AGENTS[name](scenario, seed)
+    pricing, _, dispatch = name.partition("+")
+    return make_paired_agent(pricing, dispatch or "dp2", scenario, seed, safety_stock)
 
 
 def baseline_names(scenario: Scenario) -> tuple[str, ...]:

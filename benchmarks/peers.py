@@ -10,9 +10,9 @@ import numpy as np
 import simpy
 
 from ridehail_env import Scenario
-from ridehail_env.arrays import Ints
-from ridehail_env.jit import compiled
-from ridehail_env.network import network_of
+from ridehail_env.engine.jit import compiled
+from ridehail_env.scenario.network import network_of
+from ridehail_env.support.arrays import Ints
 
 Work = Callable[[], float]
 """Does some work, and returns how many events or steps that was."""

@@ -15,10 +15,10 @@ import gymnasium as gym
 import numpy as np
 import typer
 
-from ridehail_agents.analytic.backpressure import BackpressureAgent, Tuning
+from ridehail_agents.planning.backpressure import BackpressureAgent, Tuning
 from ridehail_env import load_scenario
-from ridehail_env.arrays import Floats
-from ridehail_env.network import network_of
+from ridehail_env.scenario.network import network_of
+from ridehail_env.support.arrays import Floats
 
 ELITE_SHARE = 0.2
 MEMORY = 0.6  # the part of the covariance that a generation keeps

@@ -7,7 +7,7 @@ import numpy as np
 
 from ridehail_agents import evaluate, make_agent
 from ridehail_env import Scenario, load_scenario
-from ridehail_env.review import ContinuousReview
+from ridehail_env.engine.review import ContinuousReview
 
 from .peers import Work
 
@@ -86,7 +86,7 @@ def evaluation(jobs: int, results: set[float], **options: Any) -> Work:
 
 def training() -> Work:
     from ridehail_agents.ppo.learner import Learner
-    from ridehail_agents.ppo.settings import Settings
+    from ridehail_agents.runs.settings import Settings
 
     settings = Settings()
     learner = Learner(load_scenario("manhattan"), settings)

@@ -6,9 +6,9 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import ArrayLike
 
-from .arrays import Floats, Ints
 from .errors import InputError
-from .network import Network
+from .scenario.network import Network
+from .support.arrays import Floats, Ints
 
 Shape = tuple[int, ...]
 _FLOAT, _INT = np.dtype(np.float64), np.dtype(np.int64)

@@ -8,11 +8,11 @@ import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
 from .actions import HybridActions
-from .arrays import Floats32, Ints
+from .engine.simulator import Simulator
+from .engine.start import Start
 from .errors import InputError, suggest
 from .scenario import Scenario
-from .simulator import Simulator
-from .start import Start
+from .support.arrays import Floats32, Ints
 
 if TYPE_CHECKING:
     from .render import Viewer

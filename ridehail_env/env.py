@@ -7,11 +7,12 @@ import numpy as np
 from gymnasium.error import ResetNeeded
 
 from .actions import HybridActions
-from .arrays import Floats32
 from .base import RENDER_FPS, CityEnv
-from .layout import LEDGER
+from .engine.records import LEDGER
+from .engine.start import Start
+from .observations import observation_space
 from .scenarios import ScenarioLike, load_scenario
-from .start import Start
+from .support.arrays import Floats32
 
 
 class RideHailEnv(CityEnv, gym.Env[Floats32, Any]):
@@ -110,7 +111,7 @@ class RideHailEnv(CityEnv, gym.Env[Floats32, Any]):
             decision_seconds=decision_seconds,
         )
         self._build(1, reward, render_mode)
-        self.observation_space = self.simulator.observation_space
+        self.observation_space = observation_space(self.simulator.network)
         self._use(self._action_format)
         self._ledger = np.zeros(1, LEDGER)
 

@@ -7,10 +7,10 @@ import numpy as np
 from gymnasium.spaces import Box, Space
 from numpy.typing import ArrayLike
 
-from .arrays import Floats, Floats32, Ints
 from .errors import InputError
-from .network import Network, network_of
 from .scenario import Scenario
+from .scenario.network import Network, network_of
+from .support.arrays import Floats, Floats32, Ints
 
 
 class Observed(NamedTuple):

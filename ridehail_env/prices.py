@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .arrays import Floats, Floats32
-from .network import Network, network_of
 from .scenario import Scenario
+from .scenario.network import Network, network_of
+from .support.arrays import Floats, Floats32
 
 
 def action_to_dollars(action: ArrayLike, scenario: Scenario) -> Floats:

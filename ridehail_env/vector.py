@@ -1,6 +1,6 @@
 """`RideHail-v0` for many cities at once, with one kernel call per step."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,12 +11,13 @@ from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
 from .actions import HybridActions
-from .arrays import Bools, Floats, Floats32, Ints
 from .base import RENDER_FPS, CityEnv
+from .engine.records import LEDGER
+from .engine.start import Start
 from .errors import InputError
-from .layout import LEDGER
+from .observations import observation_space
 from .scenarios import ScenarioLike, load_scenario
-from .start import Start
+from .support.arrays import Bools, Floats, Floats32, Ints
 
 Info = dict[str, Any]
 _INFO_KEYS = tuple(LEDGER.names or ())[1:]
@@ -61,7 +62,7 @@ class RideHailVectorEnv(CityEnv, VectorEnv[Floats32, Any, NDArray[Any]]):
         self.num_envs = num_envs
         self.autoreset_mode = AutoresetMode(autoreset_mode)
         self.metadata = {**self.metadata, "autoreset_mode": self.autoreset_mode}
-        self.single_observation_space = self.simulator.observation_space
+        self.single_observation_space = observation_space(self.simulator.network)
         self.observation_space = batch_space(self.single_observation_space, num_envs)
         self._use(self._action_format)
         network = self.simulator.network
@@ -134,6 +135,25 @@ class RideHailVectorEnv(CityEnv, VectorEnv[Floats32, Any, NDArray[Any]]):
         if self._viewer is None:
             return None
         return tuple(self._viewer.render(env) for env in range(self.num_envs))
+
+    def restart(self, env: int, options: Info | None, random: np.random.Generator) -> Floats32:
+        """Begin one env anew, by `reset`'s options and this generator. Returns its observation."""
+        self._steps[env], self._ended[env] = 0, False
+        return self._begin(env, Start(self.simulator.network, options), random)[0]
+
+    def set_decision_seconds(self, seconds: float) -> None:
+        """Hold each action for this long from now on."""
+        self.simulator.set_step_seconds(seconds)
+
+    def get_state(self) -> dict[str, NDArray[Any]]:
+        """A copy of every env's cars, clock and random stream, as arrays that need no pickle."""
+        return {key: array.copy() for key, array in self.simulator.state._asdict().items()}
+
+    def set_state(self, arrays: Mapping[str, NDArray[Any]]) -> None:
+        """Go on from what `get_state` gave, in a batch of the same city and size."""
+        for key, array in self.simulator.state._asdict().items():
+            array[...] = arrays[key]
+        self._started = True
 
     def _restart(self, env: int, start: Start) -> tuple[Floats32, Ints]:
         self._steps[env], self._ended[env] = 0, False

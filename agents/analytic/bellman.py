@@ -32,8 +32,8 @@ from scipy.integrate import ODEintWarning, odeint
 from scipy.interpolate import CubicSpline
 from scipy.optimize import brentq
 
-from ridehail_env.arrays import Floats
-from ridehail_env.errors import InputError
+from ridehail_env import InputError
+from ridehail_env.toolkit import Floats
 
 from .parameters import Workload
 

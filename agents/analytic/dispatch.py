@@ -12,11 +12,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ridehail_env.arrays import Floats, Ints
-from ridehail_env.errors import InputError
-from ridehail_env.limits import MAX_FLEET
-from ridehail_env.network import Network, network_of
-from ridehail_env.scenario import Scenario
+from ridehail_env import InputError, Scenario
+from ridehail_env.toolkit import MAX_FLEET, Floats, Ints, Network, network_of
 
 from .plan import plans_by_period
 

@@ -3,12 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ridehail_env.arrays import Floats32, Ints
-from ridehail_env.network import Network, network_of
-from ridehail_env.observations import Observed
-from ridehail_env.prices import price_action
-from ridehail_env.rule import Rule
-from ridehail_env.scenario import Scenario
+from ridehail_env import Scenario
+from ridehail_env.toolkit import Floats32, Ints, Network, Observed, Rule, network_of, price_action
 
 from ..agent import Agent
 from .dispatch import DISPATCH_RULES, Dispatch, Ranking, make_dispatch

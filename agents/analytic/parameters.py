@@ -15,9 +15,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ridehail_env.arrays import Bools
-from ridehail_env.network import Network, network_of
-from ridehail_env.scenario import Scenario
+from ridehail_env import Scenario
+from ridehail_env.toolkit import Bools, Network, network_of
 
 CORRECTIONS_NOTE = (
     "The bellman prices correct the paper's σ² and r. "

@@ -16,11 +16,10 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from ridehail_env.arrays import Bools, Floats, Ints
-from ridehail_env.network import Network, network_of
-from ridehail_env.scenario import Scenario
+from ridehail_env import Scenario
+from ridehail_env.toolkit import Bools, Floats, Ints, Network, network_of
 
-from ..bounds.linear import minimise
+from ..linear_programs import minimise
 
 _NEGLIGIBLE = 1e-9
 

@@ -10,10 +10,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from ridehail_env.arrays import Bools, Floats, Ints
-from ridehail_env.errors import InputError
-from ridehail_env.limits import MAX_RULE_PRICES
-from ridehail_env.network import Network
+from ridehail_env import InputError
+from ridehail_env.toolkit import MAX_RULE_PRICES, Bools, Floats, Ints, Network
 
 from .bellman import solve_bellman
 from .parameters import CORRECTIONS_NOTE, pool_workload

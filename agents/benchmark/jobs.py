@@ -8,15 +8,13 @@ from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 from ridehail_env import InputError, Scenario, load_scenario
-from ridehail_env.errors import suggest
-from ridehail_env.files import safe_name
+from ridehail_env.toolkit import safe_name, suggest
 
-from ..analytic import AGENT_NAMES
 from ..evaluation import Result, evaluate
-from ..evaluation.plan import Plan
-from ..ppo.saved import Run
-from ..ppo.settings import Settings, parse_settings
-from ..registry import make_agent
+from ..evaluation.lengths import Lengths
+from ..registry import AGENT_NAMES, make_agent
+from ..runs.saved import Run
+from ..runs.settings import Settings, parse_settings
 
 SCENARIOS = ("manhattan", "manhattan@1", "village", "manhattan-pickup", "chicago", "didi")
 AGENTS = (
@@ -37,7 +35,7 @@ class Job:
     agent: str
     settings: Settings | None
     """Of the training; None for an analytic agent."""
-    plan: Plan
+    plan: Lengths
 
     @property
     def key(self) -> str:
@@ -63,12 +61,12 @@ def plan_jobs(
     steps: int | None,
     **lengths: Any,
 ) -> list[Job]:
-    """Every job, with all that the user typed checked. `lengths` are those of `Plan.of`.
+    """Every job, with all that the user typed checked. `lengths` are those of `Lengths.of`.
 
     An agent is an analytic one, `ppo`, `ppo:NAME=VALUE,...` with other settings, or `stock-ppo`.
     """
     return [
-        Job(place, city, agent, settings, Plan.of(city, **lengths))
+        Job(place, city, agent, settings, Lengths.of(city, **lengths))
         for place, city in cities.items()
         for agent in dict.fromkeys(agents)
         for settings in _settings_of(agent, city, seeds, steps)
@@ -121,7 +119,7 @@ def run_job(job: Job) -> Outcome:
 
             agent, env_id = train_stock(job.scenario, job.settings.seed, job.settings.steps), ENV_ID
         else:
-            from ..ppo.training import train
+            from ..training.run import train
 
             agent = train(job.scenario, **dict(job.settings))
             run = agent.run

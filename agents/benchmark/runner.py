@@ -7,10 +7,10 @@ from pathlib import Path
 import joblib
 
 from ridehail_env import InputError
-from ridehail_env.files import prepare_folder, write_text
+from ridehail_env.toolkit import prepare_folder, write_text
 
 from ..evaluation import Result
-from ..ppo.saved import RUN, load_run, save_run
+from ..runs.saved import RUN, load_run, save_run
 from .jobs import Job, Outcome, run_job
 
 FORMAT_VERSION = 1

@@ -7,7 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from ridehail_env.arrays import Floats
+from ridehail_env.toolkit import Floats
 
 from ..evaluation.comparison import Comparison
 from ..evaluation.result import Result, mean_and_ci95

@@ -10,11 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from ridehail_env.arrays import Floats, Ints
-from ridehail_env.errors import InputError
-from ridehail_env.kernel import state_indices
-from ridehail_env.network import Network
-from ridehail_env.scenario import Scenario
+from ridehail_env import InputError, Scenario
+from ridehail_env.toolkit import Floats, Ints, Network, state_indices
 
 from .pooled import stationary_network
 

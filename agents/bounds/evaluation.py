@@ -3,15 +3,11 @@
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from ridehail_env.arrays import Floats, Ints
-from ridehail_env.errors import InputError
-from ridehail_env.kernel import state_indices
-from ridehail_env.network import Network
-from ridehail_env.rule import Rule
-from ridehail_env.scenario import Scenario
+from ridehail_env import InputError, Scenario
+from ridehail_env.toolkit import Floats, Ints, Network, Rule, state_indices
 
 from .chain import Chain, solvable_network, state_count
-from .values import Dynamics, average_cost
+from .relative_values import Dynamics, average_cost
 
 
 def exact_cost(scenario: Scenario, rule: Rule | None) -> float:

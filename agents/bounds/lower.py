@@ -2,8 +2,8 @@
 
 from typing import Literal, NamedTuple
 
-from ridehail_env.network import network_of
-from ridehail_env.scenario import Scenario
+from ridehail_env import Scenario
+from ridehail_env.toolkit import network_of
 
 from .fluid import fluid_bound
 from .pooled import is_stationary, pooled_bound

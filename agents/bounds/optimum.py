@@ -9,14 +9,11 @@ from functools import lru_cache
 
 import numpy as np
 
-from ridehail_env.arrays import Bools, Floats, Ints
-from ridehail_env.errors import InputError
-from ridehail_env.network import Network, network_of
-from ridehail_env.rule import Rule
-from ridehail_env.scenario import Scenario
+from ridehail_env import InputError, Scenario
+from ridehail_env.toolkit import Bools, Floats, Ints, Network, Rule, network_of
 
 from .chain import Chain, all_states, solvable_network, state_count
-from .values import Dynamics, average_cost
+from .relative_values import Dynamics, average_cost
 
 _QUICK_WORK = 500_000  # states times activities
 

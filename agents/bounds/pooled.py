@@ -21,11 +21,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import softmax
 
-from ridehail_env.arrays import Floats
-from ridehail_env.errors import InputError
-from ridehail_env.jit import compiled
-from ridehail_env.network import Network, network_of
-from ridehail_env.scenario import Scenario
+from ridehail_env import InputError, Scenario
+from ridehail_env.toolkit import Floats, Network, compiled, network_of
 
 from .surplus import ride_surplus
 

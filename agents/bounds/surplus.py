@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from ridehail_env.arrays import Floats
-from ridehail_env.demand import DemandCurve
+from ridehail_env.toolkit import DemandCurve, Floats
 
 
 def ride_surplus(curve: DemandCurve, unit_cost: Floats) -> Floats:

@@ -12,7 +12,7 @@ from typing import Annotated
 
 import typer
 
-from ridehail_env.errors import InputError
+from ridehail_env import InputError
 
 from .benchmark import benchmark
 from .calibrate import calibrate

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from ridehail_env.files import write_text
+from ridehail_env.toolkit import write_text
 
 from .choices import HoursOption, OverwriteOption, RepsOption, WarmupOption
 from .common import (
@@ -17,7 +17,7 @@ from .common import (
     progress_bar,
     say,
 )
-from .tables import print_paragraph, print_results
+from .printing import print_paragraph, print_results
 
 
 def benchmark(
@@ -58,12 +58,12 @@ def benchmark(
     as_json: JsonOption = False,
 ) -> None:
     """Train and evaluate agents over several scenarios and seeds."""
-    from ..benchmark import summary, tables
+    from ..benchmark import leaderboard, summary
     from ..benchmark.jobs import AGENTS, SCENARIOS, plan_jobs, scenario_at
     from ..benchmark.runner import run_jobs
     from ..report import claim_folder, write_report
+    from ..report.cells import footnotes
     from ..report.folder import MARKDOWN
-    from ..report.tables import footnotes
 
     cities = {place: scenario_at(place, fleet_size, market_size) for place in places or SCENARIOS}
     planned = plan_jobs(
@@ -73,13 +73,15 @@ def benchmark(
     with progress_bar(f"Running {len(planned)} jobs") as progress:
         found = summary.standings(run_jobs(planned, out, jobs, scheduler, progress))
     data = {"command": "benchmark", **summary.to_dict(found)}
-    write_text(out / MARKDOWN, tables.markdown(found))
-    page = write_report(out, "Benchmark", [tables.section(standing) for standing in found], data)
+    write_text(out / MARKDOWN, leaderboard.markdown(found))
+    page = write_report(
+        out, "Benchmark", [leaderboard.section(standing) for standing in found], data
+    )
     if as_json:
         print_json(data)
     else:
         for standing in found:
-            for table in tables.tables(standing):
+            for table in leaderboard.tables(standing):
                 print_results(table)
             print_paragraph(" ".join(footnotes(standing.comparison)))
     say(f"Saved {page}, with the tables in {MARKDOWN}.")

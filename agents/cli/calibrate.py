@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ridehail_env.errors import InputError
+from ridehail_env import InputError
 
 from .common import JsonOption, console, print_json, print_table, progress_bar, say
 

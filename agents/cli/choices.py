@@ -39,8 +39,8 @@ OverwriteOption = Annotated[
 
 def scenario_for(agent_names: Sequence[str], chosen: str | None) -> Scenario | str:
     """The scenario that the user chose; failing that, the one that the agents were trained in."""
-    from ..analytic import AGENT_NAMES
-    from ..ppo.saved import scenario_of_run
+    from ..registry import AGENT_NAMES
+    from ..runs.saved import scenario_of_run
 
     if chosen is not None:
         return chosen

@@ -26,7 +26,7 @@ from .common import (
     progress_bar,
     say,
 )
-from .tables import print_comparison
+from .printing import print_comparison
 
 
 def evaluate(
@@ -60,14 +60,14 @@ def evaluate(
 ) -> None:
     """Measure the long-run cost of agents, beside the lower bound."""
     from ..evaluation.comparison import compare
-    from ..evaluation.plan import Plan
+    from ..evaluation.lengths import Lengths
     from ..registry import make_agent
     from ..report import Section, claim_folder, write_report
 
     city = load_scenario(
         scenario_for(names, scenario), fleet_size=fleet_size, market_size=market_size
     )
-    Plan.of(city, hours, warmup, reps, decision_seconds)  # refuse before any work is done
+    Lengths.of(city, hours, warmup, reps, decision_seconds)  # refuse before any work is done
     if decision_seconds:
         city = city.replace(decision_seconds=decision_seconds)
     if out is not None:

@@ -6,7 +6,7 @@ import typer
 
 from .choices import OverwriteOption, ReportOption
 from .common import JobsOption, JsonOption, SeedOption, console, print_json, progress_bar, say
-from .tables import print_comparison, print_paragraph, print_results
+from .printing import print_comparison, print_paragraph, print_results
 
 
 def reproduce(

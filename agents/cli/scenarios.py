@@ -4,7 +4,8 @@ from typing import Annotated
 
 import typer
 
-from ridehail_env.errors import InputError, suggest
+from ridehail_env import InputError
+from ridehail_env.toolkit import suggest
 
 from .common import JsonOption, print_json, print_table
 
@@ -16,7 +17,7 @@ def scenarios(
     as_json: JsonOption = False,
 ) -> None:
     """List the built-in scenarios, or print one."""
-    from ridehail_env.scenarios import builtin_scenarios, load_scenario
+    from ridehail_env import builtin_scenarios, load_scenario
 
     files = builtin_scenarios()
     if name is not None:

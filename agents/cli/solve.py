@@ -18,8 +18,8 @@ from .common import (
 )
 
 if TYPE_CHECKING:
-    from ..analytic.diagnosis import Diagnosis
-    from ..analytic.exact_costs import ExactCosts
+    from ..studies.diagnosis import Diagnosis
+    from ..studies.exact_costs import ExactCosts
 
 
 def solve(
@@ -41,18 +41,18 @@ def solve(
     as_json: JsonOption = False,
 ) -> None:
     """Show the nominal plan, the Bellman solution and the lower bound of a city."""
-    from ridehail_env.scenarios import load_scenario
+    from ridehail_env import load_scenario
 
-    from ..analytic.diagnosis import diagnose
-    from ..analytic.exact_costs import exact_costs
     from ..analytic.parameters import CORRECTIONS_NOTE
     from ..bounds.chain import solvable_network, state_count
+    from ..studies.diagnosis import diagnose
+    from ..studies.exact_costs import exact_costs
 
     city = load_scenario(scenario, fleet_size=fleet_size, market_size=market_size)
     if exact:
         solvable_network(city)  # refuse before any work is done
     if out is not None:
-        from ..report.theory_plot import prepare_plot, save_theory_plot
+        from ..studies.theory_plot import prepare_plot, save_theory_plot
 
         prepare_plot(out)
     diagnosis = diagnose(city, published)

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from ridehail_env import Scenario, load_scenario
-from ridehail_env.files import safe_name
+from ridehail_env.toolkit import safe_name
 
 from .choices import HoursOption, RepsOption, WarmupOption
 from .common import (
@@ -21,7 +21,7 @@ from .common import (
     progress_bar,
     say,
 )
-from .tables import print_comparison
+from .printing import print_comparison
 
 
 def train(
@@ -62,12 +62,12 @@ def train(
 ) -> None:
     """Train PPO, then compare it with the analytic policies."""
     from ..evaluation.comparison import compare
-    from ..evaluation.plan import Plan
-    from ..ppo.folder import RunFolder
-    from ..ppo.settings import Settings, parse_settings
+    from ..evaluation.lengths import Lengths
     from ..registry import baseline_names, make_agent
     from ..report import Section, claim_folder, write_report, write_training_picture
     from ..report.folder import PICTURE
+    from ..runs.folder import RunFolder
+    from ..runs.settings import Settings, parse_settings
 
     def resized(base: Scenario | str) -> Scenario:
         return load_scenario(
@@ -83,11 +83,11 @@ def train(
         city, settings = resized(scenario or begun.scenario), dict(begun.settings) | settings
     elif resume:
         say(f"There is nothing to resume in {folder}, so the run starts from the beginning.")
-    Plan.of(city, hours, warmup, reps)  # refuse before any work is done
+    Lengths.of(city, hours, warmup, reps)  # refuse before any work is done
     claim_folder(folder, "train", overwrite or RunFolder(folder).holds_a_run)
     baselines = [make_agent(name, city) for name in baseline_names(city)]
 
-    from ..ppo.training import train as train_ppo
+    from ..training.run import train as train_ppo
 
     try:
         with progress_bar(f"Training on {city.name}") as progress:

@@ -11,7 +11,7 @@ from rich.progress import track
 from rich.text import Text
 
 from ridehail_env import InputError, load_scenario
-from ridehail_env.files import prepare_file
+from ridehail_env.toolkit import prepare_file
 
 from .choices import AGENT_HELP, RunScenarioOption, scenario_for
 from .common import (
@@ -48,8 +48,8 @@ def watch(
     ] = False,
 ) -> None:
     """Watch an agent in a window or the terminal, or record it as a GIF."""
-    from ridehail_env.base import RENDER_FPS
     from ridehail_env.render.window import has_screen
+    from ridehail_env.toolkit import RENDER_FPS
 
     from ..registry import make_agent
     from ..report.film import MAX_GIF_FRAMES, film, write_gif

@@ -5,8 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any, Self
 
 from ridehail_env import InputError, Scenario, load_scenario
-from ridehail_env.network import network_of
-from ridehail_env.scenarios import ScenarioLike
+from ridehail_env.toolkit import ScenarioLike, network_of
 
 from ..agent import Agent
 from ..bounds import lower_bound

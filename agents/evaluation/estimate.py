@@ -12,15 +12,11 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from ridehail_env import InputError, Scenario, load_scenario
-from ridehail_env.arrays import Floats
-from ridehail_env.errors import suggest
-from ridehail_env.network import network_of
-from ridehail_env.review import ContinuousReview
-from ridehail_env.scenarios import ScenarioLike
+from ridehail_env.toolkit import ContinuousReview, Floats, ScenarioLike, network_of, suggest
 
 from ..agent import Agent
 from ..seeds import Purpose, derive_seed
-from .plan import Plan
+from .lengths import Lengths
 from .replications import TOTALS, Advance, run_reviewed, run_stepped
 from .result import COST_PARTS, Result, mean_and_ci95
 
@@ -62,21 +58,23 @@ def evaluate(
     if scenario is None:
         scenario = agent.scenario if isinstance(agent, Agent) else "manhattan"
     city = load_scenario(scenario)
-    plan = Plan.of(city, hours, warmup, reps, decision_seconds)
+    lengths = Lengths.of(city, hours, warmup, reps, decision_seconds)
     _check_agent(agent, city, env_id)
-    if not plan.decision_seconds and (env_kwargs or not env_id.endswith("RideHail-v0")):
+    if not lengths.decision_seconds and (env_kwargs or not env_id.endswith("RideHail-v0")):
         raise InputError("Continuous review runs no env, so it takes no env_id or env_kwargs.")
     if jobs is not None and jobs < 1:
         raise InputError(f"jobs must be 1 or more, not {jobs}.")
     env_seed, jobs = derive_seed(seed, Purpose.EVALUATION), jobs or joblib.cpu_count()
-    advance = _tracker(progress, plan.hours * plan.reps)
-    if plan.decision_seconds:
-        totals = _stepped(agent, (city, env_id, env_kwargs or {}), plan, env_seed, jobs, advance)
+    advance = _tracker(progress, lengths.hours * lengths.reps)
+    if lengths.decision_seconds:
+        totals = _stepped(agent, (city, env_id, env_kwargs or {}), lengths, env_seed, jobs, advance)
     else:
-        totals = _reviewed(agent, city, plan, env_seed, jobs, advance)
+        totals = _reviewed(agent, city, lengths, env_seed, jobs, advance)
     if progress is not None:
         progress(1.0)
-    return _summarize(agent, plan, seed, dict(zip(TOTALS, totals / plan.measured, strict=True)))
+    return _summarize(
+        agent, lengths, seed, dict(zip(TOTALS, totals / lengths.measured, strict=True))
+    )
 
 
 def _check_agent(agent: Any, city: Scenario, env_id: str) -> None:
@@ -107,7 +105,7 @@ def _tracker(progress: Callable[[float], None] | None, total_hours: float) -> Ad
 def _stepped(
     agent: Any,
     env: tuple[Scenario, str, dict[str, Any]],
-    plan: Plan,
+    lengths: Lengths,
     env_seed: int,
     jobs: int,
     advance: Advance,
@@ -116,11 +114,11 @@ def _stepped(
     # The envs of a per-pair city each list their trips; keep a batch of them to 100 million.
     size = min(REPS_PER_BATCH, 10**8 // (network.fleet_size if network.per_pair else 1))
     first, *others = (
-        (agent, *env, plan, min(size, plan.reps - done), env_seed + done)
-        for done in range(0, plan.reps, size)
+        (agent, *env, lengths, min(size, lengths.reps - done), env_seed + done)
+        for done in range(0, lengths.reps, size)
     )
     if not (isinstance(agent, Agent) and others and jobs > 1) or (
-        plan.steps(plan.hours) * len(others) < STEPS_WORTH_A_PROCESS
+        lengths.steps(lengths.hours) * len(others) < STEPS_WORTH_A_PROCESS
     ):
         with threadpool_limits(1, "blas"):
             return np.hstack([run_stepped(*batch, advance) for batch in (first, *others)])
@@ -130,12 +128,12 @@ def _stepped(
         finished = []
         for totals in parallel(joblib.delayed(run_stepped)(*batch) for batch in (first, *others)):
             finished.append(totals)
-            advance(plan.hours * totals.shape[1])
+            advance(lengths.hours * totals.shape[1])
     return np.hstack(finished)
 
 
 def _reviewed(
-    agent: Any, city: Scenario, plan: Plan, env_seed: int, jobs: int, advance: Advance
+    agent: Any, city: Scenario, lengths: Lengths, env_seed: int, jobs: int, advance: Advance
 ) -> Floats:
     rule = agent.rule() if isinstance(agent, Agent) else None
     if rule is None:
@@ -156,11 +154,11 @@ def _reviewed(
         advance(hours)
 
     def replicate(rep: int) -> Floats:
-        return run_reviewed(review, plan, env_seed + rep, advance_or_stop)
+        return run_reviewed(review, lengths, env_seed + rep, advance_or_stop)
 
     with ThreadPoolExecutor(jobs) as threads:
         try:
-            return np.hstack(list(threads.map(replicate, range(plan.reps))))
+            return np.hstack(list(threads.map(replicate, range(lengths.reps))))
         finally:
             stopped.set()
 
@@ -169,7 +167,7 @@ def _name(agent: Any) -> str:
     return str(getattr(agent, "name", None) or getattr(agent, "__name__", type(agent).__name__))
 
 
-def _summarize(agent: Any, plan: Plan, seed: int, rates: dict[str, Floats]) -> Result:
+def _summarize(agent: Any, lengths: Lengths, seed: int, rates: dict[str, Floats]) -> Result:
     costs = np.sum([rates[part] for part in COST_PARTS], axis=0).tolist()
     means = {key: float(values.mean()) for key, values in rates.items()}
     cost, ci95 = mean_and_ci95(costs)
@@ -181,9 +179,9 @@ def _summarize(agent: Any, plan: Plan, seed: int, rates: dict[str, Floats]) -> R
         idle_cars=means["mean_idle"],
         lost_share=means["lost"] / (means["lost"] + means["served"] or 1),
         fetched_share=means["fetched"] / (means["served"] or 1),
-        hours=plan.hours,
-        warmup=plan.warmup,
-        decision_seconds=plan.decision_seconds,
+        hours=lengths.hours,
+        warmup=lengths.warmup,
+        decision_seconds=lengths.decision_seconds,
         seed=int(seed),
         costs=tuple(costs),
         notes=agent.notes if isinstance(agent, Agent) else (),

@@ -8,12 +8,11 @@ import gymnasium as gym
 import numpy as np
 
 from ridehail_env import Scenario
-from ridehail_env.arrays import Floats, Floats32
-from ridehail_env.review import ContinuousReview
+from ridehail_env.toolkit import ContinuousReview, Floats, Floats32
 
 from ..agent import Agent, split_action
 from ..seeds import Purpose, derive_seed
-from .plan import Plan
+from .lengths import Lengths
 from .result import COST_PARTS
 
 TOTALS = (*COST_PARTS, "served", "lost", "fetched", "mean_idle")
@@ -23,9 +22,11 @@ Advance = Callable[[float], None]
 """Told of each further stretch of simulated hours, summed over replications."""
 
 
-def run_reviewed(review: ContinuousReview, plan: Plan, env_seed: int, advance: Advance) -> Floats:
+def run_reviewed(
+    review: ContinuousReview, lengths: Lengths, env_seed: int, advance: Advance
+) -> Floats:
     totals = np.zeros((len(TOTALS), 1))
-    for hours, ledger in review.run(np.random.default_rng(env_seed), plan.warmup, plan.hours):
+    for hours, ledger in review.run(np.random.default_rng(env_seed), lengths.warmup, lengths.hours):
         if ledger is not None:
             ledger["mean_idle"] *= hours
             totals += [ledger[key] for key in TOTALS]
@@ -38,7 +39,7 @@ def run_stepped(
     scenario: Scenario,
     env_id: str,
     env_kwargs: dict[str, Any],
-    plan: Plan,
+    lengths: Lengths,
     reps: int,
     env_seed: int,
     advance: Advance | None = None,
@@ -47,18 +48,18 @@ def run_stepped(
         env_id,
         reps,
         scenario=scenario,
-        decision_seconds=plan.decision_seconds,
+        decision_seconds=lengths.decision_seconds,
         max_episode_steps=None,
         **env_kwargs,
     )
     if isinstance(agent, Agent):
         agent = agent.reseeded(np.random.SeedSequence(derive_seed(env_seed, Purpose.AGENT_DRAWS)))
     policy = _batch_policy(agent, len(scenario.regions))
-    step_hours, warmup_steps = plan.decision_seconds / 3600, plan.steps(plan.warmup)
+    step_hours, warmup_steps = lengths.decision_seconds / 3600, lengths.steps(lengths.warmup)
     totals = np.zeros((len(TOTALS), reps))
     rows = list(zip(TOTALS, totals, strict=True))
     observations, _ = envs.reset(seed=env_seed)
-    for step in range(warmup_steps + plan.steps(plan.measured)):
+    for step in range(warmup_steps + lengths.steps(lengths.measured)):
         observations, _, _, _, info = envs.step(policy(observations))
         if step >= warmup_steps:
             for key, row in rows:

@@ -7,10 +7,10 @@ from ..lazy import lazy_names
 __all__ = ["AverageRewardBuffer", "HybridPolicy", "NativeVecEnv", "Settings"]
 
 if TYPE_CHECKING:
+    from ..runs.settings import Settings
     from .adapter import NativeVecEnv
     from .buffer import AverageRewardBuffer
     from .policy import HybridPolicy
-    from .settings import Settings
 else:
     __getattr__ = lazy_names(
         __name__,
@@ -18,6 +18,6 @@ else:
             "AverageRewardBuffer": ".buffer",
             "HybridPolicy": ".policy",
             "NativeVecEnv": ".adapter",
-            "Settings": ".settings",
+            "Settings": "..runs.settings",
         },
     )

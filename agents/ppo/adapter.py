@@ -10,7 +10,7 @@ from gymnasium.vector import AutoresetMode
 from numpy.typing import NDArray
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
-from ridehail_env.vector import RideHailVectorEnv
+from ridehail_env.toolkit import RideHailVectorEnv
 
 from ..agent import split_action
 

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from stable_baselines3.common.buffers import RolloutBuffer
 from stable_baselines3.common.type_aliases import RolloutBufferSamples
 
-from ridehail_env.arrays import Floats32, Ints
+from ridehail_env.toolkit import Floats32, Ints
 
 from .luck import LuckModel
 from .view import LearnerView

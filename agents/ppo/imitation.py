@@ -5,10 +5,10 @@ import torch
 from stable_baselines3.common.policies import ActorCriticPolicy
 
 from ridehail_env import action_to_dollars
-from ridehail_env.arrays import Floats32
+from ridehail_env.toolkit import Floats32
 
 from ..agent import Agent
-from .actor import PRICE_UNIT
+from ..trained.actor import PRICE_UNIT
 from .view import LearnerView
 
 EXAMPLES, UPDATES, BATCH = 250_000, 2000, 512

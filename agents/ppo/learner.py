@@ -13,15 +13,16 @@ from stable_baselines3.common.logger import Logger
 from ridehail_env import Scenario
 
 from ..agent import Agent
+from ..runs.log import PPO_COLUMNS
+from ..runs.saved import Arrays
+from ..runs.settings import Settings
 from ..seeds import Purpose, derive_seed
 from .buffer import QuietBuffer
 from .imitation import imitate
-from .log import PPO_COLUMNS
 from .luck import LuckModel
 from .policy import HybridPolicy
-from .saved import Arrays
+from .sb3_private import continue_from
 from .schedule import Schedule
-from .settings import Settings
 from .view import LearnerView
 
 # After imitation the critic knows nothing yet, and its advice would undo the lesson.
@@ -43,8 +44,7 @@ class Learner:
             self._model = self._build_ppo()
         self._model.set_logger(Logger(None, []))
         self._model.policy.log_std.requires_grad_(False)  # it follows a schedule
-        self._model._last_obs = view.reset()
-        self._model._last_episode_starts = np.zeros(settings.envs, bool)
+        continue_from(self._model, view.reset())
 
     def _build_ppo(self) -> PPO:
         settings = self._settings
@@ -98,9 +98,8 @@ class Learner:
 
     def imitate(self, teacher: Agent) -> None:
         with self._own_torch("imitate"):
-            self._model._last_obs = imitate(
-                self._model.policy, self._view, teacher, self._log_std()
-            )
+            features = imitate(self._model.policy, self._view, teacher, self._log_std())
+        continue_from(self._model, features)
 
     def advance(self) -> dict[str, float]:
         """Collect one rollout and learn from it. Returns a row for the log."""
@@ -112,7 +111,7 @@ class Learner:
             part.requires_grad_(not critic_only)
         self._luck.set_progress(self._progress)
         seed = derive_seed(settings.seed, Purpose.TRAINING, 0, self.rollouts_done + 1)
-        self._model._last_obs = self._view.restart_two(np.random.default_rng(seed))
+        continue_from(self._model, self._view.restart_two(np.random.default_rng(seed)))
         with self._own_torch("learn"):
             self._model.learn(settings.rollout_size, reset_num_timesteps=False)
         self.rollouts_done += 1
@@ -129,7 +128,9 @@ class Learner:
     def snapshot(self) -> dict[str, NDArray[Any]]:
         """All that changes as the run goes on: networks, optimizers and envs."""
         arrays = {"observations": self._view.observations}
-        arrays |= {f"envs/{key}": value for key, value in self._env_state().items()}
+        arrays |= {
+            f"envs/{key}": value for key, value in self._view.native.envs.get_state().items()
+        }
         for name, module in self._modules().items():
             arrays |= {f"{name}/{key}": value.numpy() for key, value in module.state_dict().items()}
             for index, moments in module.optimizer.state_dict()["state"].items():
@@ -140,27 +141,27 @@ class Learner:
 
     def restore(self, arrays: Arrays, rollouts_done: int) -> None:
         self.rollouts_done = rollouts_done
-        self._model._last_obs = self._view.see(arrays["observations"])
-        for key, array in self._env_state().items():
-            array[...] = arrays[f"envs/{key}"]
+        continue_from(self._model, self._view.see(arrays["observations"]))
+        self._view.native.envs.set_state(_under(arrays, "envs"))
         for name, module in self._modules().items():
-            module.load_state_dict(_under(arrays, name))
+            module.load_state_dict(_tensors(arrays, name))
             moments: dict[int, dict[str, torch.Tensor]] = {}
-            for path, value in _under(arrays, f"{name}.adam").items():
+            for path, value in _tensors(arrays, f"{name}.adam").items():
                 index, key = path.split("/")
                 moments.setdefault(int(index), {})[key] = value
             module.optimizer.load_state_dict(module.optimizer.state_dict() | {"state": moments})
-
-    def _env_state(self) -> dict[str, NDArray[Any]]:
-        return self._view.native.envs.simulator.state._asdict()
 
     def _modules(self) -> dict[str, Any]:
         return {"policy": self._model.policy, "luck": self._luck}
 
 
-def _under(arrays: Arrays, folder: str) -> dict[str, torch.Tensor]:
+def _under(arrays: Arrays, folder: str) -> Arrays:
     return {
-        key.removeprefix(f"{folder}/"): torch.tensor(value)
+        key.removeprefix(f"{folder}/"): value
         for key, value in arrays.items()
         if key.startswith(f"{folder}/")
     }
+
+
+def _tensors(arrays: Arrays, folder: str) -> dict[str, torch.Tensor]:
+    return {key: torch.tensor(value) for key, value in _under(arrays, folder).items()}

@@ -12,7 +12,7 @@ import torch
 from stable_baselines3.common.torch_layers import create_mlp
 from torch import Tensor, nn
 
-from ridehail_env.arrays import Floats32
+from ridehail_env.toolkit import Floats32
 
 BATCH, LEARNING_RATE = 1024, 3e-3
 

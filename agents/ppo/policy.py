@@ -18,7 +18,7 @@ from stable_baselines3.common.policies import ActorCriticPolicy
 from stable_baselines3.common.type_aliases import Schedule
 from torch import Tensor, nn
 
-from .actor import PRICE_UNIT
+from ..trained.actor import PRICE_UNIT
 
 _LOG_ROOT_TWO_PI = math.log(2 * math.pi) / 2
 

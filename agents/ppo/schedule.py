@@ -3,10 +3,9 @@
 import numpy as np
 
 from ridehail_env import Scenario
-from ridehail_env.arrays import Floats
-from ridehail_env.network import network_of
+from ridehail_env.toolkit import Floats, network_of
 
-from .settings import Settings
+from ..runs.settings import Settings
 
 STEPS_PER_TRIP = 40  # at the start,
 MOST_CUSTOMERS_PER_STEP = 250  # unless that makes a step too slow to simulate

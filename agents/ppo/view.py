@@ -9,17 +9,13 @@ from numpy.typing import NDArray
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn, VecEnvWrapper
 
 from ridehail_env import Scenario
-from ridehail_env.arrays import Floats, Floats32, Ints
-from ridehail_env.network import network_of
-from ridehail_env.observations import read
-from ridehail_env.prices import markup_action
-from ridehail_env.start import Start
+from ridehail_env.toolkit import Floats, Floats32, Ints, markup_action, network_of, read
 
-from ..bounds.fluid import average_fare
-from .actor import keep_local_open
+from ..planning.fluid_program import average_fare
+from ..runs.settings import Settings
+from ..trained.actor import keep_local_open
+from ..trained.features import Features
 from .adapter import NativeVecEnv
-from .features import Features
-from .settings import Settings
 
 
 class Trace(NamedTuple):
@@ -84,18 +80,19 @@ class LearnerView(VecEnvWrapper):
 
         A good policy seldom visits such states, and would otherwise forget the way out of them.
         """
-        network, simulator = self.network, self.native.envs.simulator
+        network, envs = self.network, self.native.envs
         observations = self.observations.copy()
         usual, scattered = random.integers(self.num_envs, size=2)
-        observations[usual], idle = simulator.reset(usual, Start(network), random)
+        observations[usual] = envs.restart(usual, None, random)
+        idle = read(observations[usual], network).idle
         most = min(network.fleet_size, max(idle.sum(), 3 * math.sqrt(network.fleet_size)))
         shares = random.dirichlet(np.full(network.region_count, 0.5))
-        start = Start(network, {"idle": random.multinomial(random.integers(int(most) + 1), shares)})
-        observations[scattered], _ = simulator.reset(scattered, start, random)
+        start = {"idle": random.multinomial(random.integers(int(most) + 1), shares)}
+        observations[scattered] = envs.restart(scattered, start, random)
         return self.see(observations)
 
     def set_step_seconds(self, seconds: float) -> None:
-        self.native.envs.simulator.set_step_seconds(seconds)
+        self.native.envs.set_decision_seconds(seconds)
         self._steps_per_hour = 3600 / seconds
 
     def recent_cost(self) -> float:

@@ -3,8 +3,8 @@
 The files are public; these names are for the commands alone, so there is no `__all__`.
 """
 
+from .cells import Table as Table
 from .folder import claim_folder as claim_folder
 from .folder import write_report as write_report
 from .folder import write_training_picture as write_training_picture
 from .section import Section as Section
-from .tables import Table as Table

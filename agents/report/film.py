@@ -9,10 +9,8 @@ import numpy as np
 from PIL import Image
 
 from ridehail_env import Scenario
-from ridehail_env.base import RENDER_FPS
-from ridehail_env.env import RideHailEnv
-from ridehail_env.files import replacing
 from ridehail_env.render.canvas import Frame
+from ridehail_env.toolkit import RENDER_FPS, RideHailEnv, replacing
 
 from ..agent import Agent
 

@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from ridehail_env import InputError
-from ridehail_env.files import prepare_file, prepare_folder, replacing, write_text
+from ridehail_env.toolkit import prepare_file, prepare_folder, replacing, write_text
 
-from ..ppo.log import LOG
-from ..ppo.saved import CHECKPOINT, RUN, WEIGHTS
+from ..runs.log import LOG
+from ..runs.saved import CHECKPOINT, RUN, WEIGHTS
 from .drawing import png
 from .page import render_page
 from .plots import curves_figure

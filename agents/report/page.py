@@ -9,10 +9,10 @@ import jinja2
 
 from ridehail_env import Scenario
 
+from .cells import Table, comparison_table, footnotes
 from .drawing import png
 from .plots import curves_figure, parts_figure
 from .section import Section
-from .tables import Table, comparison_table, footnotes
 
 
 def render_page(title: str, sections: Sequence[Section]) -> str:

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, MaxNLocator
 
-from ridehail_env.network import network_of
+from ridehail_env.toolkit import network_of
 
 from ..evaluation.comparison import Comparison
 from ..evaluation.result import COST_PARTS

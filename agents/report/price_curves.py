@@ -6,9 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ridehail_env import Scenario, action_to_dollars
-from ridehail_env.arrays import Floats, Floats32, Ints
-from ridehail_env.env import RideHailEnv
-from ridehail_env.network import network_of
+from ridehail_env.toolkit import Floats, Floats32, Ints, RideHailEnv, network_of
 
 from ..agent import Agent
 

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from ..agent import Agent
 from ..evaluation.comparison import Comparison
-from .tables import Table
+from .cells import Table
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,1 @@
+"""The work behind `ridehail solve` and `ridehail reproduce`."""

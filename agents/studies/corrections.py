@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ridehail_env import Scenario, load_scenario
-from ridehail_env.network import network_of
+from ridehail_env.toolkit import network_of
 
 from ..analytic import Workload, solve_bellman, workload
 from ..analytic.parameters import CORRECTIONS_NOTE

@@ -12,8 +12,8 @@ from ..analytic import solve_bellman, workload
 from ..analytic.parameters import CORRECTIONS_NOTE
 from ..evaluation.comparison import Comparison
 from ..report import Section, Table
+from ..report.cells import interval
 from ..report.drawing import Entries, in_full, legend, new_figure, tidy
-from ..report.tables import interval
 from .bands import draw_band
 from .trials import Findings, Length, Outcomes, Trial
 

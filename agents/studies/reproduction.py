@@ -10,7 +10,7 @@ from .heavy_traffic import HeavyTrafficStudy
 from .pickups import PickupStudy
 from .safety_stock import SafetyStockStudy
 from .sensitivity import SensitivityStudy
-from .table import TableStudy
+from .table_one import TableStudy
 from .trials import Length, Study, run_trials
 
 

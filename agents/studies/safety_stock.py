@@ -6,14 +6,14 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ridehail_env import load_scenario
-from ridehail_env.network import network_of
+from ridehail_env.toolkit import network_of
 
 from ..analytic import nominal_plan
 from ..analytic.parameters import CORRECTIONS_NOTE
 from ..evaluation.comparison import Comparison
 from ..report import Section, Table
+from ..report.cells import interval, method
 from ..report.drawing import Entries, legend, new_figure, tidy
-from ..report.tables import interval, method
 from .bands import draw_band
 from .trials import Findings, Length, Outcomes, Trial
 

@@ -11,8 +11,8 @@ from ..analytic.parameters import CORRECTIONS_NOTE
 from ..analytic.pricing import PRICING_RULES
 from ..evaluation.comparison import Comparison
 from ..report import Section, Table
+from ..report.cells import interval, method
 from ..report.drawing import Entries, legend, new_figure, tidy
-from ..report.tables import interval, method
 from .bands import draw_band
 from .trials import Findings, Length, Outcomes, Trial
 

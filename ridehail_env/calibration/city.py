@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.sparse.csgraph import minimum_spanning_tree
 
-from ..arrays import Bools, Floats
 from ..errors import InputError
-from ..limits import MAX_FLEET
 from ..scenario import Scenario
+from ..scenario.limits import MAX_FLEET
+from ..support.arrays import Bools, Floats
 from .estimates import Estimates
 from .options import Options
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats
+from ..support.arrays import Floats
 from .options import Options
 from .period import Period
 from .places import Places

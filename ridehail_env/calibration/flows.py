@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.linalg import svd
 
-from ..arrays import Floats
 from ..errors import InputError
+from ..support.arrays import Floats
 from .places import Places
 from .thin import pad, route_lengths
 from .workspace import Workspace

@@ -9,7 +9,7 @@ from datetime import date
 from pathlib import Path
 
 from ..errors import InputError, suggest
-from ..limits import MAX_FLEET, MAX_MAGNITUDE, MAX_REGIONS
+from ..scenario.limits import MAX_FLEET, MAX_MAGNITUDE, MAX_REGIONS
 from .columns import KNOWN_NAMES, MILES_PER_UNIT, SECONDS_PER_UNIT
 
 DATE_ORDERS = ("mdy", "dmy", "ymd")

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from ..errors import InputError
-from ..files import prepare_file, replacing, write_text
+from ..support.files import prepare_file, replacing, write_text
 from .commented import FIRST_LINE, commented_toml
 from .drawing import SIGNATURE, draw_regions
 from .regions import has_positions

@@ -9,8 +9,8 @@ from datetime import datetime, timedelta
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints
 from ..errors import InputError
+from ..support.arrays import Bools, Floats, Ints
 from .cleaning import drop_outside_dates, drop_outside_week
 from .options import Options
 from .workspace import Workspace

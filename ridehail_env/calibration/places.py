@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Bools, Floats
 from ..errors import InputError
+from ..support.arrays import Bools, Floats
 from .options import Options
 from .trips import TripFile
 from .workspace import Workspace

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.cluster.vq import ClusterError, kmeans2, vq
 
-from ..arrays import Floats, Ints
 from ..errors import InputError
-from ..limits import MAX_REGIONS
+from ..scenario.limits import MAX_REGIONS
+from ..support.arrays import Floats, Ints
 from .flows import flow_features, zone_travel
 from .places import Places
 from .workspace import Workspace

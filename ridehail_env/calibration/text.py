@@ -13,8 +13,8 @@ from itertools import islice
 from pathlib import Path
 from typing import IO, Any
 
-from ..encoding import unicode_encoding
 from ..errors import InputError
+from ..support.encoding import unicode_encoding
 from .columns import fold
 
 DELIMITERS = ",;\t|"

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.sparse.csgraph import shortest_path
 
-from ..arrays import Floats
+from ..support.arrays import Floats
 
 
 def pad(total: Floats, count: Floats, prior: Floats | float, enough: float) -> Floats:

@@ -13,8 +13,8 @@ from typing import Any, TypeVar
 import duckdb
 import numpy as np
 
-from ..arrays import Floats
 from ..errors import InputError
+from ..support.arrays import Floats
 
 MEMORY_LIMIT = "800MB"
 MAX_THREADS = 4  # each needs buffers of its own within the limit

@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 from gymnasium.error import ResetNeeded
 
-from ..arrays import Floats, Floats32, Ints
-from ..layout import Records
+from ..engine.records import Records
+from ..engine.simulator import NO_SURPRISES, Simulator
+from ..engine.start import Start
 from ..prices import action_to_dollars
 from ..scenario import Scenario
-from ..simulator import NO_SURPRISES, Simulator
-from ..start import Start
+from ..support.arrays import Floats, Floats32, Ints
 from .picture import paint
 from .scene import Scene
 from .text import describe

@@ -5,9 +5,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..arrays import Floats
-from ..network import network_of
 from ..scenario import Scenario
+from ..scenario.network import network_of
+from ..support.arrays import Floats
 from .canvas import Canvas, Colour, Frame, fitted, text_width
 from .placement import place_regions
 from .scene import Scene

@@ -6,9 +6,9 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 from scipy.sparse import csgraph
 
-from ..arrays import Floats
-from ..network import network_of
 from ..scenario import Scenario
+from ..scenario.network import network_of
+from ..support.arrays import Floats
 
 _LONGEST_ROW = 6
 _CELLS_PER_REGION = 1.25  # the spare ones let the city keep its outline

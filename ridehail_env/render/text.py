@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..network import network_of
 from ..scenario import Scenario
+from ..scenario.network import network_of
 from .scene import Scene
 
 _NAME_WIDTH = 18

@@ -7,10 +7,10 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from ..encoding import unicode_encoding
 from ..errors import InputError, suggest
-from ..limits import MAX_SCENARIO_BYTES
 from ..scenario import Scenario
+from ..scenario.limits import MAX_SCENARIO_BYTES
+from ..support.encoding import unicode_encoding
 
 ScenarioLike = Scenario | str | os.PathLike[str] | Mapping[str, Any]
 

@@ -6,7 +6,7 @@ from towns import town, towns
 
 from ridehail_agents.analytic import nominal_plan
 from ridehail_env import load_scenario
-from ridehail_env.network import network_of
+from ridehail_env.scenario.network import network_of
 
 
 @pytest.mark.parametrize(

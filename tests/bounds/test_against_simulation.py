@@ -4,10 +4,10 @@ import pytest
 from towns import town
 
 from ridehail_agents import evaluate
-from ridehail_agents.analytic import make_analytic_agent
 from ridehail_agents.bounds import exact_cost, exact_optimum, lower_bound
+from ridehail_agents.registry import make_analytic_agent
 from ridehail_env import builtin_scenarios, load_scenario
-from ridehail_env.network import network_of
+from ridehail_env.scenario.network import network_of
 
 TWO_POOLS = town(
     {"demand": 25, "pickup_from": ["b"], "destination_share": 0.2},

@@ -5,13 +5,13 @@ from hypothesis import strategies as st
 from reference import SMALL_FLEETS
 from towns import town, towns
 
-from ridehail_agents.analytic import make_analytic_agent
 from ridehail_agents.analytic.dispatch import DISPATCH_RULES
 from ridehail_agents.bounds import exact_cost, exact_optimum, lower_bound, state_count
 from ridehail_agents.bounds.chain import all_states
 from ridehail_agents.bounds.optimum import quick_optimum
+from ridehail_agents.registry import make_analytic_agent
 from ridehail_env import InputError, load_scenario
-from ridehail_env.kernel import state_indices
+from ridehail_env.engine.kernel import state_indices
 
 CITIES = {"village": load_scenario("village"), "manhattan_20": load_scenario(market_size=20)}
 

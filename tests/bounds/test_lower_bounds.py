@@ -6,7 +6,7 @@ from hypothesis import given
 from reference import HEAVY_TRAFFIC_SEQUENCE, MANHATTAN_FLUID_BOUND, POOLED_MANHATTAN
 from towns import town, towns
 
-from ridehail_agents.analytic import make_analytic_agent, solve_bellman, workload
+from ridehail_agents.analytic import solve_bellman, workload
 from ridehail_agents.bounds import (
     exact_optimum,
     fluid_bound,
@@ -14,9 +14,10 @@ from ridehail_agents.bounds import (
     pooled_bound,
     pooled_cost,
 )
-from ridehail_agents.bounds.fluid import fluid_schedule
+from ridehail_agents.planning.fluid_program import fluid_schedule
+from ridehail_agents.registry import make_analytic_agent
 from ridehail_env import InputError, load_scenario
-from ridehail_env.network import network_of
+from ridehail_env.scenario.network import network_of
 
 MANHATTAN = load_scenario()
 

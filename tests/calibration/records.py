@@ -8,7 +8,7 @@ import duckdb
 import numpy as np
 import pytest
 
-from ridehail_env.network import network_of
+from ridehail_env.scenario.network import network_of
 
 PUBLISHED = Path(__file__).parents[3] / "shared" / "trips"
 needs_published = pytest.mark.skipif(not PUBLISHED.is_dir(), reason="no published trip files")

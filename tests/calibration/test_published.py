@@ -8,7 +8,7 @@ from calibration.records import PUBLISHED, needs_published
 from scipy.sparse.csgraph import connected_components
 
 from ridehail_env.calibration import Options, calibrate
-from ridehail_env.network import network_of
+from ridehail_env.scenario.network import network_of
 from ridehail_env.scenarios import load_scenario
 
 

@@ -6,7 +6,7 @@ from calibration.records import draw_trips, write_columns
 from towns import town
 
 from ridehail_env.calibration import Options, calibrate
-from ridehail_env.network import network_of
+from ridehail_env.scenario.network import network_of
 
 DAYS = 7
 WAVE = np.sin(np.arange(24) * np.pi / 12)

@@ -57,7 +57,7 @@ def test_a_stopped_run_resumes_from_its_folder_alone(capsys, tmp_path, how):
 
 def test_an_unwritable_folder_fails_before_training(capsys, tmp_path, monkeypatch):
     monkeypatch.setattr(
-        "ridehail_agents.ppo.training.train", lambda *_, **__: pytest.fail("It ran.")
+        "ridehail_agents.training.run.train", lambda *_, **__: pytest.fail("It ran.")
     )
     (tmp_path / "file").touch()
     assert "Cannot write" in ridehail(capsys, BRIEF, "--out", tmp_path / "file" / "run", code=2)

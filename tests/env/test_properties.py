@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from towns import towns
 
 from ridehail_env import read_observation
-from ridehail_env.network import network_of
+from ridehail_env.scenario.network import network_of
 
 cities = towns(max_regions=5, max_fleet=30, extended=True)
 seeds = st.integers(0, 2**32)

@@ -6,7 +6,7 @@ from towns import town
 
 from ridehail_agents import evaluate, make_agent
 from ridehail_agents.evaluation import estimate
-from ridehail_agents.evaluation.plan import Plan
+from ridehail_agents.evaluation.lengths import Lengths
 from ridehail_agents.seeds import Purpose, derive_seed
 from ridehail_env import InputError, load_scenario
 
@@ -92,8 +92,10 @@ def test_an_hourly_city_is_measured_in_whole_days():
 
 
 def test_a_plan_keeps_its_days_when_steps_do_not_divide_them():
-    plan = Plan.of(load_scenario("chicago", decision_seconds=13), hours=96, warmup=24)
-    assert Plan.of(load_scenario("chicago", decision_seconds=13), plan.hours, plan.warmup) == plan
+    plan = Lengths.of(load_scenario("chicago", decision_seconds=13), hours=96, warmup=24)
+    assert (
+        Lengths.of(load_scenario("chicago", decision_seconds=13), plan.hours, plan.warmup) == plan
+    )
 
 
 def test_a_rule_made_for_other_prices_is_as_relative_as_its_actions():

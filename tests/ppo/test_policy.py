@@ -8,12 +8,12 @@ from scipy import stats
 from towns import town
 
 from ridehail_agents.ppo import AverageRewardBuffer, Settings
-from ridehail_agents.ppo.actor import PRICE_UNIT, Actor
 from ridehail_agents.ppo.learner import Learner
 from ridehail_agents.ppo.policy import HybridDistribution
+from ridehail_agents.trained.actor import PRICE_UNIT, Actor
 from ridehail_env import load_scenario
-from ridehail_env.network import network_of
 from ridehail_env.prices import markup_action
+from ridehail_env.scenario.network import network_of
 
 
 def distribution(batch):

@@ -6,7 +6,7 @@ from reference import SMALL_FLEETS
 from towns import town
 
 from ridehail_agents import evaluate, make_agent
-from ridehail_agents.cli.tables import print_comparison
+from ridehail_agents.cli.printing import print_comparison
 from ridehail_agents.evaluation.comparison import Comparison, compare
 from ridehail_env import InputError
 

@@ -12,7 +12,7 @@ from PIL import Image
 from towns import town
 
 from ridehail_agents import make_agent
-from ridehail_agents.cli.tables import print_comparison
+from ridehail_agents.cli.printing import print_comparison
 from ridehail_agents.evaluation.comparison import compare
 from ridehail_agents.report import (
     Section,

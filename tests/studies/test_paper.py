@@ -9,7 +9,7 @@ from ridehail_agents.studies.heavy_traffic import HeavyTrafficStudy, manhattan_o
 from ridehail_agents.studies.reproduction import full_studies, run_studies
 from ridehail_agents.studies.safety_stock import SafetyStockStudy
 from ridehail_agents.studies.sensitivity import SensitivityStudy
-from ridehail_agents.studies.table import TableStudy
+from ridehail_agents.studies.table_one import TableStudy
 from ridehail_agents.studies.trials import Length
 from ridehail_env import load_scenario
 

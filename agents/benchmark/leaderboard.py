@@ -1,0 +1,94 @@
+"""A benchmark's tables, for the terminal, the report and Markdown."""
+
+import re
+from collections.abc import Sequence
+
+from ..report import Section, Table
+from ..report.cells import decimals, footnotes, interval
+from ..trained.agent import TrainedAgent
+from .summary import Row, Standing, job_name
+
+
+def tables(standing: Standing) -> list[Table]:
+    """The means, then every seed. Warm starts stand apart from training from scratch."""
+    groups = {
+        standing.place: [row for row in standing.rows if not row.warm_started],
+        f"{standing.place}, warm starts": [row for row in standing.rows if row.warm_started],
+    }
+    found = [_means(title, rows, standing) for title, rows in groups.items() if rows]
+    learned = [row for rows in groups.values() for row in rows if row.learned]
+    return [*found, _seeds(learned, standing)] if learned else found
+
+
+def _means(title: str, rows: list[Row], standing: Standing) -> Table:
+    comparison, best = standing.comparison, standing.best_analytic
+    digits = decimals(comparison.results)
+    floor = comparison.lower_bound if comparison.optimum is None else comparison.optimum
+    cells = []
+    for row in rows:
+        cost, difference, gap = row.cost, row.difference, comparison.gap(row.cost.mean, floor)
+        share = best and difference and comparison.gap(cost.mean, best.cost)
+        cells.append(
+            (
+                row.agent,
+                f"{cost.mean:z,.{digits}f}",
+                f"{cost.simulation_ci95:,.{digits}f}",
+                "" if cost.seed_ci95 is None else f"{cost.seed_ci95:,.{digits}f}",
+                "" if gap is None else f"{gap:z,.1%}",
+                "" if difference is None else interval(difference.mean, difference.ci95, digits),
+                "" if share is None else f"{share:+z,.1%}",
+            )
+        )
+    over = "Over\nbound" if comparison.optimum is None else "Over\noptimum"
+    header = (
+        "Agent",
+        "Cost",
+        "± 95%\nnoise",
+        "± 95%\nseeds",
+        over,
+        "Less the best\nanalytic",
+        "As a\nshare",
+    )
+    return Table(f"{title}: long-run cost in dollars per hour", header, cells)
+
+
+def _seeds(rows: list[Row], standing: Standing) -> Table:
+    digits = decimals(standing.comparison.results)
+    cells = [
+        (row.agent, *(interval(one.result.cost, one.result.ci95, digits) for one in row.outcomes))
+        for row in rows
+    ]
+    return Table(
+        f"{standing.place}: every training seed",
+        ("Agent", *map(str, range(len(cells[0]) - 1))),
+        cells,
+    )
+
+
+def section(standing: Standing) -> Section:
+    runs = {job_name(one): one.run for row in standing.rows for one in row.outcomes if one.run}
+    return Section(
+        standing.place,
+        standing.comparison,
+        agents=[TrainedAgent(run, name) for name, run in runs.items()],
+        learning_curves={name: run.record.curve_columns() for name, run in runs.items()},
+        tables=tables(standing),
+    )
+
+
+def markdown(found: Sequence[Standing]) -> str:
+    blocks = []
+    for standing in found:
+        for table in tables(standing):
+            lines = [[_escaped(cell) for cell in row] for row in (table.header, *table.cells())]
+            lines.insert(1, ["---", *["--:"] * (len(table.header) - 1)])
+            blocks += [
+                f"**{_escaped(table.title)}**",
+                "\n".join(f"| {' | '.join(line)} |" for line in lines),
+            ]
+        blocks.append(" ".join(map(_escaped, footnotes(standing.comparison))))
+    return "\n\n".join(blocks) + "\n"
+
+
+def _escaped(text: str) -> str:
+    return re.sub(r"([\\`*<>\[\]|$&]|\b_|_\b)", r"\\\1", text.replace("\n", " "))

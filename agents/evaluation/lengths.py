@@ -1,0 +1,90 @@
+"""How long and how often to simulate."""
+
+import math
+from dataclasses import dataclass
+from numbers import Real
+from typing import Self
+
+import numpy as np
+
+from ridehail_env import InputError, Scenario
+from ridehail_env.toolkit import MAX_ENVS, network_of
+
+# By default: this many steps and replications, but fewer of those if the events would be too many.
+USUAL_STEPS, USUAL_REPS, FEWEST_REPS, USUAL_EVENTS = 23_040, 256, 10, 1e9
+MAX_HOURS, MAX_STEPS = 1e8, 1e9
+
+
+@dataclass(frozen=True)
+class Lengths:
+    """Hours are per replication. `decision_seconds` is 0 under continuous review."""
+
+    warmup: float
+    measured: float
+    reps: int
+    decision_seconds: float
+
+    @classmethod
+    def of(
+        cls,
+        scenario: Scenario,
+        hours: float | None = None,
+        warmup: float | None = None,
+        reps: int | None = None,
+        decision_seconds: float | None = None,
+    ) -> Self:
+        """Check what the user asked for, and fill in the rest to suit the city."""
+        for name, value in (
+            ("hours", hours),
+            ("warmup", warmup),
+            ("decision_seconds", decision_seconds),
+        ):
+            if value is not None and not (
+                isinstance(value, Real) and 0 <= float(value) <= MAX_HOURS
+            ):
+                raise InputError(f"{name} must be a number from 0 to {MAX_HOURS:g}, not {value!r}.")
+        if reps is not None and not (isinstance(reps, int | np.integer) and 2 <= reps <= MAX_ENVS):
+            raise InputError(f"An interval needs from 2 to {MAX_ENVS:,} reps, not {reps!r}.")
+        network = network_of(scenario)
+        seconds = scenario.decision_seconds if decision_seconds is None else decision_seconds
+        # Nine trips forget the start. An hourly city must also have been through its night.
+        settled = 24 if network.hourly else max(4, math.ceil(9 * network.mean_trip_hours()))
+        if warmup is None:
+            warmup = (
+                settled
+                if hours is None
+                else min(settled, hours - 24 if network.hourly and hours >= 24 else hours / 5)
+            )
+        usual = USUAL_STEPS * (seconds or scenario.decision_seconds) / 3600
+        measured = max(usual, 2 * settled) if hours is None else hours - warmup
+        if measured <= 0:
+            raise InputError(
+                f"hours ({hours:g}) includes the warm-up ({warmup:g}) and must exceed it."
+            )
+        if network.hourly:
+            measured += seconds / 3600 + 1e-9  # a day may have been rounded to whole steps
+            if measured < 24:
+                raise InputError(
+                    "An hourly city is measured in whole days: "
+                    f"hours must be at least {warmup + 24:g}, a day more than the warm-up."
+                )
+            measured = 24 * math.floor(measured / 24)
+        if reps is None:
+            events = 2 * network.demand.mean(axis=0).sum() * (warmup + measured)
+            reps = int(np.clip(USUAL_EVENTS / events, FEWEST_REPS, USUAL_REPS))
+        if seconds:
+            if (warmup + measured) * 3600 / seconds > MAX_STEPS:
+                raise InputError(
+                    f"{warmup + measured:g} hours in steps of {seconds:g} s are more than "
+                    f"{MAX_STEPS:,.0f} steps. Lower hours, or raise decision_seconds."
+                )
+            warmup = round(warmup * 3600 / seconds) * seconds / 3600
+            measured = max(1, round(measured * 3600 / seconds)) * seconds / 3600
+        return cls(float(warmup), float(measured), int(reps), float(seconds))
+
+    @property
+    def hours(self) -> float:
+        return self.warmup + self.measured
+
+    def steps(self, hours: float) -> int:
+        return round(hours * 3600 / self.decision_seconds)

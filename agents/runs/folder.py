@@ -1,0 +1,91 @@
+"""Guard a run's folder: one writer at a time, and nothing is replaced unasked."""
+
+from functools import cached_property
+from pathlib import Path
+from typing import Self
+
+from filelock import FileLock, Timeout
+
+from ridehail_env import InputError, Scenario
+from ridehail_env.toolkit import prepare_folder
+
+from .log import LOG, TENSORBOARD
+from .saved import CHECKPOINT, RUN, WEIGHTS, Arrays, Record, load_checkpoint, load_run
+from .settings import Settings
+
+
+class RunFolder:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+
+    def __enter__(self) -> Self:
+        self._lock = FileLock(prepare_folder(self.path) / ".lock")
+        try:
+            self._lock.acquire(timeout=0)
+        except Timeout:
+            raise InputError(f"Another process is training in {self.path}.") from None
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._lock.release()
+
+    @property
+    def finished(self) -> bool:
+        return (self.path / RUN).exists()
+
+    @property
+    def holds_a_run(self) -> bool:
+        return self.finished or (self.path / CHECKPOINT).exists()
+
+    @cached_property
+    def checkpoint(self) -> tuple[Record, Arrays] | None:
+        return load_checkpoint(self.path) if (self.path / CHECKPOINT).exists() else None
+
+    def record(self) -> Record | None:
+        """Of the run that is here, finished or not."""
+        if self.finished:
+            return load_run(self.path).record
+        return None if self.checkpoint is None else self.checkpoint[0]
+
+    def check(self, scenario: Scenario, settings: Settings, resume: bool, overwrite: bool) -> None:
+        if resume and overwrite:
+            raise InputError("Choose one of --resume and --overwrite.")
+        if resume:
+            self._check_same_run(scenario, settings)
+        elif not overwrite and self.finished:
+            raise InputError(
+                f"{self.path} holds a finished run. Choose another --out, or add --overwrite."
+            )
+        elif not overwrite and self.holds_a_run:
+            raise InputError(
+                f"{self.path} holds an unfinished run. Add --resume to continue it, "
+                "or --overwrite to start again."
+            )
+        if not overwrite and not self.holds_a_run:
+            for name in (LOG, WEIGHTS):
+                if (self.path / name).exists():
+                    raise InputError(
+                        f"{self.path} holds a {name} of no run. "
+                        "Choose another --out, or add --overwrite."
+                    )
+
+    def clear(self) -> None:
+        """Remove the run that is here, if any."""
+        if not self.holds_a_run:
+            return
+        for name in (RUN, WEIGHTS, CHECKPOINT, LOG):
+            (self.path / name).unlink(missing_ok=True)
+        for events in (self.path / TENSORBOARD).glob("events.out.tfevents.*"):
+            events.unlink()
+
+    def _check_same_run(self, scenario: Scenario, settings: Settings) -> None:
+        record = self.record()
+        if record is None:
+            return
+        for before, now in ((record.scenario, scenario), (record.settings, settings)):
+            for (name, old), (_, new) in zip(before, now, strict=True):
+                if old != new:
+                    raise InputError(
+                        f"The run in {self.path} has {name} {old!s:.60}, not {new!s:.60}. "
+                        "A run is resumed with the scenario and settings that it began with."
+                    )

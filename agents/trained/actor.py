@@ -1,0 +1,67 @@
+"""A trained policy's forward pass in NumPy, so that using an agent needs no torch."""
+
+from collections.abc import Mapping
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ridehail_env.toolkit import Floats32, Ints, Network, bin_priorities, markup_action
+
+PRICE_UNIT = 0.2  # an output of 1 raises a price by this share of the nominal one
+LAYERS = ("mlp_extractor.policy_net.0", "mlp_extractor.policy_net.2", "action_net")
+
+
+def actor_shapes(features: int, width: int, network: Network) -> dict[str, tuple[int, ...]]:
+    """The arrays that the actor needs, named as in the torch policy."""
+    outputs = network.region_count + network.activity_count
+    shapes: dict[str, tuple[int, ...]] = {"log_std": (outputs,)}
+    for layer, (fan_in, fan_out) in zip(
+        LAYERS, pairwise([features, width, width, outputs]), strict=True
+    ):
+        shapes |= {f"{layer}.weight": (fan_out, fan_in), f"{layer}.bias": (fan_out,)}
+    return shapes
+
+
+def keep_local_open(priorities: NDArray[Any], regions: int, lowest_open: float) -> None:
+    """Never close a region's cars to its own customers.
+
+    A high price does as much, and a policy that closes them by mistake lets cars pile up for ever.
+    """
+    np.maximum(priorities[:, :regions], lowest_open, out=priorities[:, :regions])
+
+
+class Actor:
+    def __init__(self, weights: Mapping[str, Floats32], network: Network, flat: bool) -> None:
+        self._layers = [
+            (weights[f"{name}.weight"].T.copy(), weights[f"{name}.bias"]) for name in LAYERS
+        ]
+        self._priority_std = np.exp(weights["log_std"][network.region_count :])
+        self._network, self._flat = network, flat
+
+    def __call__(
+        self, features: Floats32, random: np.random.Generator | None
+    ) -> tuple[Floats32, Ints]:
+        """Mean prices, and the likeliest priorities or, with `random`, drawn ones."""
+        values = features
+        for weight, bias in self._layers[:-1]:
+            values = np.maximum(values @ weight + bias, 0)
+        values = values @ self._layers[-1][0] + self._layers[-1][1]
+        regions, network = self._network.region_count, self._network
+        prices, centres = values[:, :regions], values[:, regions:]
+        if self._flat:
+            noise = 0 if random is None else random.normal(0, self._priority_std, centres.shape)
+            prices, priorities = prices.clip(-1, 1), bin_priorities(centres + noise, network)
+        else:
+            prices = markup_action(PRICE_UNIT * prices, network)
+            priorities = self._from_bell(centres + network.priority_levels / 2, random)
+        keep_local_open(priorities, regions, 1)
+        return prices, priorities
+
+    def _from_bell(self, centres: Floats32, random: np.random.Generator | None) -> Ints:
+        levels = self._network.priority_levels
+        if random is None:
+            return np.asarray(np.rint(centres).clip(0, levels - 1), np.int64)
+        distance = (np.arange(levels)[:, None, None] - centres) / self._priority_std
+        return np.asarray((random.gumbel(size=distance.shape) - distance**2 / 2).argmax(axis=0))

@@ -1,0 +1,8 @@
+"""What a city is: the validated model, the same city as arrays, demand curves and size limits.
+
+It imports only `errors` and `support`.
+"""
+
+from .model import Region, Scenario
+
+__all__ = ["Region", "Scenario"]

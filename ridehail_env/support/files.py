@@ -1,0 +1,52 @@
+"""Write results without ever leaving half a file, and fail early where that cannot be done."""
+
+import os
+import re
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from ..errors import InputError
+
+
+def prepare_folder(folder: Path) -> Path:
+    """Create a folder and prove that it takes files, before the work that will fill it."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError as error:
+        reason = "it is a file" if isinstance(error, FileExistsError) else error.strerror
+        raise InputError(f"Cannot write to the folder {folder}: {reason}.") from None
+    return folder
+
+
+def prepare_file(path: Path) -> Path:
+    """Prove that a file can be written, before the work that will fill it."""
+    prepare_folder(path.parent)
+    if path.exists() and not path.is_file():
+        raise InputError(f"Cannot write to {path}: it is a folder or a device. Name a file.")
+    return path
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Yield a path to write to, which replaces `path` in one step if all goes well."""
+    draft = path.with_name(f".{path.stem}.{os.getpid()}.partial{path.suffix}")
+    try:
+        yield draft
+        with draft.open("rb+") as file:
+            os.fsync(file.fileno())
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def write_text(path: Path, text: str) -> None:
+    with replacing(path) as draft:
+        draft.write_text(text, encoding="utf-8", newline="")
+
+
+def safe_name(text: str) -> str:
+    """A user's text, cut down to what any file system takes as one name."""
+    return re.sub(r"[^\w+=@-]+", "_", text)[:60]

@@ -1,0 +1,54 @@
+"""The agents' one door into the world, beside the package's public names.
+
+These names are for RideHail's own agents and may change with them. Users need none of them.
+"""
+
+from .actions import bin_priorities
+from .base import RENDER_FPS
+from .engine.jit import compiled
+from .engine.kernel import state_indices
+from .engine.review import ContinuousReview
+from .engine.rule import Rule
+from .env import RideHailEnv
+from .errors import suggest
+from .observations import Observed, read
+from .prices import markup_action, price_action
+from .scenario.demand import DemandCurve
+from .scenario.limits import MAX_ENVS, MAX_FLEET, MAX_RULE_PRICES
+from .scenario.network import Network, network_of
+from .scenarios import ScenarioLike
+from .support.arrays import Bools, Floats, Floats32, Ints
+from .support.files import prepare_file, prepare_folder, replacing, safe_name, write_text
+from .vector import RideHailVectorEnv
+
+__all__ = [
+    "MAX_ENVS",
+    "MAX_FLEET",
+    "MAX_RULE_PRICES",
+    "RENDER_FPS",
+    "Bools",
+    "ContinuousReview",
+    "DemandCurve",
+    "Floats",
+    "Floats32",
+    "Ints",
+    "Network",
+    "Observed",
+    "RideHailEnv",
+    "RideHailVectorEnv",
+    "Rule",
+    "ScenarioLike",
+    "bin_priorities",
+    "compiled",
+    "markup_action",
+    "network_of",
+    "prepare_file",
+    "prepare_folder",
+    "price_action",
+    "read",
+    "replacing",
+    "safe_name",
+    "state_indices",
+    "suggest",
+    "write_text",
+]
