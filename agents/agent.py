@@ -8,9 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ridehail_env import InputError, Scenario
-from ridehail_env.toolkit import Floats32, Ints, Observed, Rule, network_of, read
+from ridehail_env.toolkit import Floats32, Ints, Network, Observed, Rule, network_of, read
 
 Action = dict[str, NDArray[Any]]
+Decision = tuple[Floats32, Ints] | tuple[Floats32, Ints, Floats32]
+"""New arrays of price actions (batch, I), priorities (batch, J) and, if any, moves (batch, L)."""
 
 
 class Agent(ABC):
@@ -36,14 +38,16 @@ class Agent(ABC):
         The other arguments are there for Stable-Baselines3's helpers and have no effect.
         """
         batch = np.asarray(observation)
-        price, dispatch = self._decide(read(np.atleast_2d(batch), self._network))
+        price, dispatch, *moves = self._decide(read(np.atleast_2d(batch), self._network))
+        action: Action = {"price": price, "dispatch": dispatch}
+        if links := self._network.link_count:
+            action["move"] = moves[0] if moves else np.zeros((len(price), links), np.float32)
         if batch.ndim == 1:
-            price, dispatch = price[0], dispatch[0]
-        return {"price": price, "dispatch": dispatch}, None
+            action = {key: values[0] for key, values in action.items()}
+        return action, None
 
     @abstractmethod
-    def _decide(self, observed: Observed) -> tuple[Floats32, Ints]:
-        """New arrays of price actions (batch, I) and priorities (batch, J)."""
+    def _decide(self, observed: Observed) -> Decision: ...
 
     def rule(self) -> Rule | None:
         """The policy as tables for continuous review, if it can be written so."""
@@ -60,9 +64,11 @@ class Agent(ABC):
         return twin
 
 
-def split_action(joined: NDArray[Any], regions: int) -> Action:
-    """A batch of `RideHail-v0` actions from rows of prices followed by priorities."""
-    return {"price": joined[:, :regions], "dispatch": np.rint(joined[:, regions:])}
+def split_action(joined: NDArray[Any], network: Network) -> Action:
+    """A batch of `RideHail-v0` actions from rows of prices, priorities and any moves."""
+    regions, first_move = network.region_count, network.region_count + network.activity_count
+    action = {"price": joined[:, :regions], "dispatch": np.rint(joined[:, regions:first_move])}
+    return action | {"move": joined[:, first_move:]} if network.link_count else action
 
 
 def check_same_layout(agent: str, made_for: Scenario, asked_for: Scenario) -> None:
@@ -81,6 +87,8 @@ def _layout(scenario: Scenario) -> dict[str, object]:
     return {
         "the number of regions": network.region_count,
         "pickup_from": np.array([network.customer_region, network.car_region]).T.tolist(),
+        "move_to": np.array([network.link_origin, network.link_destination]).T.tolist(),
+        "having trip_spread": network.trip_spread is not None,
         "fleet_size": network.fleet_size,
         "demand_curve": scenario.demand_curve,
         "having per-pair travel": network.per_pair,

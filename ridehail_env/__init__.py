@@ -5,11 +5,12 @@ import gymnasium
 from .errors import InputError
 from .observations import read_observation
 from .prices import action_to_dollars, dollars_to_action
-from .scenario import Region, Scenario
+from .scenario import Period, Region, Scenario
 from .scenarios import builtin_scenarios, load_scenario
 
 __all__ = [
     "InputError",
+    "Period",
     "Region",
     "Scenario",
     "action_to_dollars",

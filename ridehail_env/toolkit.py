@@ -15,13 +15,15 @@ from .observations import Observed, read
 from .prices import markup_action, price_action
 from .scenario.demand import DemandCurve
 from .scenario.limits import MAX_ENVS, MAX_FLEET, MAX_RULE_PRICES
-from .scenario.network import Network, network_of
+from .scenario.network import DUE_MINUTES, Network, network_of
+from .scenario.recording import Recording
 from .scenarios import ScenarioLike
 from .support.arrays import Bools, Floats, Floats32, Ints
 from .support.files import prepare_file, prepare_folder, replacing, safe_name, write_text
 from .vector import RideHailVectorEnv
 
 __all__ = [
+    "DUE_MINUTES",
     "MAX_ENVS",
     "MAX_FLEET",
     "MAX_RULE_PRICES",
@@ -34,6 +36,7 @@ __all__ = [
     "Ints",
     "Network",
     "Observed",
+    "Recording",
     "RideHailEnv",
     "RideHailVectorEnv",
     "Rule",

@@ -8,7 +8,7 @@ import gymnasium as gym
 import numpy as np
 
 from ridehail_env import Scenario
-from ridehail_env.toolkit import ContinuousReview, Floats, Floats32
+from ridehail_env.toolkit import ContinuousReview, Floats, Floats32, Network, network_of
 
 from ..agent import Agent, split_action
 from ..seeds import Purpose, derive_seed
@@ -54,7 +54,7 @@ def run_stepped(
     )
     if isinstance(agent, Agent):
         agent = agent.reseeded(np.random.SeedSequence(derive_seed(env_seed, Purpose.AGENT_DRAWS)))
-    policy = _batch_policy(agent, len(scenario.regions))
+    policy = _batch_policy(agent, network_of(scenario))
     step_hours, warmup_steps = lengths.decision_seconds / 3600, lengths.steps(lengths.warmup)
     totals = np.zeros((len(TOTALS), reps))
     rows = list(zip(TOTALS, totals, strict=True))
@@ -70,7 +70,7 @@ def run_stepped(
     return totals
 
 
-def _batch_policy(agent: Any, regions: int) -> Callable[[Floats32], Any]:
+def _batch_policy(agent: Any, network: Network) -> Callable[[Floats32], Any]:
     if not hasattr(agent, "predict"):
         return lambda batch: _stack([agent(observation) for observation in batch])
     accepted = inspect.signature(agent.predict).parameters
@@ -82,7 +82,7 @@ def _batch_policy(agent: Any, regions: int) -> Callable[[Floats32], Any]:
     def policy(observations: Floats32) -> Any:
         answer = agent.predict(observations, **options)
         action = answer[0] if isinstance(answer, tuple) else answer
-        return split_action(action, regions) if joined else action
+        return split_action(action, network) if joined else action
 
     return policy
 

@@ -10,7 +10,7 @@ from gymnasium.vector import AutoresetMode
 from numpy.typing import NDArray
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
-from ridehail_env.toolkit import RideHailVectorEnv
+from ridehail_env.toolkit import RideHailVectorEnv, network_of
 
 from ..agent import split_action
 
@@ -28,7 +28,7 @@ class NativeVecEnv(VecEnv):
     def __init__(self, env_id: str = "RideHail-v0", num_envs: int = 256, **kwargs: Any) -> None:
         envs = gym.make_vec(env_id, num_envs, autoreset_mode=AutoresetMode.SAME_STEP, **kwargs)
         assert isinstance(envs, RideHailVectorEnv)
-        self.envs = envs
+        self.envs, self._network = envs, network_of(envs.scenario)
         self.last_info: dict[str, Any] = {}
         self._returns, self._lengths = np.zeros(num_envs), np.zeros(num_envs, int)
         space = envs.single_action_space
@@ -43,8 +43,7 @@ class NativeVecEnv(VecEnv):
         return observations
 
     def step_async(self, actions: NDArray[Any]) -> None:
-        regions = len(self.envs.scenario.regions)
-        self._actions = split_action(actions, regions) if self._hybrid else actions
+        self._actions = split_action(actions, self._network) if self._hybrid else actions
 
     def step_wait(self) -> VecEnvStepReturn:
         observations, rewards, _, truncated, self.last_info = self.envs.step(self._actions)
@@ -92,5 +91,7 @@ def _without_dict(space: spaces.Space[Any]) -> spaces.Space[Any]:
         return space
     price: Any = space["price"]
     dispatch: Any = space["dispatch"]
-    low = np.concatenate([price.low, np.zeros(dispatch.shape)], dtype=np.float32)
-    return spaces.Box(low, np.concatenate([price.high, dispatch.nvec - 1], dtype=np.float32))
+    # As in `RideHailFlat-v0`, a move's entry runs from −1, and all below 0 moves nothing.
+    moves = np.ones(spaces.flatdim(space["move"]) if "move" in space.spaces else 0)
+    low = np.concatenate([price.low, np.zeros(dispatch.shape), -moves], dtype=np.float32)
+    return spaces.Box(low, np.concatenate([price.high, dispatch.nvec - 1, moves], dtype=np.float32))

@@ -3,6 +3,6 @@
 It imports only `errors` and `support`.
 """
 
-from .model import Region, Scenario
+from .model import Period, Region, Scenario
 
-__all__ = ["Region", "Scenario"]
+__all__ = ["Period", "Region", "Scenario"]

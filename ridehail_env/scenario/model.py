@@ -1,59 +1,62 @@
 """What a city is: a frozen, validated description. Money is in dollars, rates are per hour."""
 
-import math
-import unicodedata
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal, Self
+from typing import Any, Literal, Self
 
-import numpy as np
 from pydantic import (
     BaseModel,
-    BeforeValidator,
     ConfigDict,
-    Field,
+    SerializerFunctionWrapHandler,
     ValidationError,
     field_validator,
+    model_serializer,
     model_validator,
 )
 from pydantic_core import ErrorDetails
 
 from ..errors import InputError, suggest
-from .limits import MAX_FLEET, MAX_MAGNITUDE, MAX_REGIONS
+from .checks import check_city, resolved_names
+from .fields import Amount, Cars, Flag, Hour, Latitude, Longitude, Name, Positive, Spread
+from .limits import MAX_REGIONS
 
 FORMAT_VERSION = 1
-SHARE_ROUNDING = 0.005  # shares may miss a sum of 1 by this much; they are then rescaled
 
 
-def _number(value: Any) -> Any:
-    # Pydantic would read true as 1 and "10.000" as ten.
-    if isinstance(value, bool | np.bool_ | str):
-        raise ValueError(f"should be a number without quotes, not {value!r}")
-    value = value.item() if isinstance(value, np.generic) else value
-    if isinstance(value, float) and not math.isfinite(value):
-        raise ValueError(f"should be a finite number, not {value}")
-    return value
-
-
-def _name(value: Any) -> Any:
-    text = str(value) if type(value) is int else value
-    if not isinstance(text, str):
-        return value
-    text = unicodedata.normalize("NFC", text.strip())
-    if any(unicodedata.category(character) == "Cc" for character in text):
-        raise ValueError(f"should be one line without control characters, not {value!r}")
-    return " ".join(text.split())  # a no-break space is not meant to make another name
-
-
-Name = Annotated[str, Field(min_length=1, max_length=200), BeforeValidator(_name)]
-Amount = Annotated[float, Field(ge=0, le=MAX_MAGNITUDE), BeforeValidator(_number)]
-Positive = Annotated[float, Field(gt=0, le=MAX_MAGNITUDE), BeforeValidator(_number)]
-Cars = Annotated[int, Field(ge=1, le=MAX_FLEET), BeforeValidator(_number)]
-
-
-class Region(BaseModel):
-    """One region of a city. A list has one entry per region, in the scenario's order."""
+class _Part(BaseModel):
+    """A scenario or a part of one. Bad values raise `InputError`."""
 
     model_config = ConfigDict(frozen=True, extra="forbid")
+
+    def __init__(self, /, **fields: Any) -> None:
+        try:
+            super().__init__(**fields)
+        except ValidationError as error:
+            problems = [_explain(problem, type(self), fields) for problem in error.errors()[:10]]
+            raise InputError("\n".join(problems)) from None
+
+    # Otherwise pydantic would call it for each nested part, and errors would lose their place.
+    __init__.__pydantic_base_init__ = True  # type: ignore[attr-defined]
+
+    @model_serializer(mode="wrap")
+    def _without_unused_streets(self, serialize: SerializerFunctionWrapHandler) -> Any:
+        """A city of the paper's model is written as if the keys of streets did not exist."""
+        optional = ("fixed_prices", "move_to", "periods")
+        return {
+            key: value for key, value in serialize(self).items() if value or key not in optional
+        }
+
+
+class Period(_Part):
+    """Whole hours of the day, `from_hour` ≤ hour < `to_hour`, in which a region's trips differ."""
+
+    from_hour: Hour
+    to_hour: Hour
+    destinations: tuple[Amount, ...] | None = None
+    trip_minutes: tuple[Positive, ...] | None = None
+
+
+class Region(_Part):
+    """One region of a city. A list has one entry per region, in the scenario's order."""
 
     name: Name
     demand: Amount
@@ -74,12 +77,17 @@ class Region(BaseModel):
     trip_minutes: tuple[Positive, ...] | None = None
     hourly_demand: tuple[Amount, ...] | None = None
     """24 multipliers of `demand`, from midnight on."""
+    pickup_minutes: tuple[Amount, ...] | None = None
+    """How long a car from each region, this one included, takes to reach a customer here."""
+    move_to: tuple[Name, ...] = ()
+    """The regions that this one's idle cars may be sent to."""
+    periods: tuple[Period, ...] = ()
+    position: tuple[Latitude, Longitude] | None = None
+    """Latitude and longitude in degrees, for pictures."""
 
 
-class Scenario(BaseModel):
+class Scenario(_Part):
     """A city and its fleet. Bad values raise `InputError`, which names the field and the fix."""
-
-    model_config = ConfigDict(frozen=True, extra="forbid")
 
     format_version: int = FORMAT_VERSION
     name: Name = "city"
@@ -92,15 +100,15 @@ class Scenario(BaseModel):
     pickup_cost_per_mile: Amount = 0.0
     decision_seconds: Positive = 5.0
     demand_curve: Literal["linear", "exponential"] = "linear"
+    trip_spread: Spread | None = None
+    """Makes drives lognormal, with this coefficient of variation. Without it, exponential."""
+    fixed_prices: Flag = False
+    """Hold the nominal prices, whatever the action says."""
     regions: tuple[Region, ...]
 
     def __init__(self, /, **fields: Any) -> None:
         _check_version(fields.get("format_version", FORMAT_VERSION))
-        try:
-            super().__init__(**fields)
-        except ValidationError as error:
-            problems = [_explain(problem, fields) for problem in error.errors()[:10]]
-            raise InputError("\n".join(problems)) from None
+        super().__init__(**fields)
 
     def replace(self, **changes: Any) -> Self:
         """A validated copy with some fields changed."""
@@ -135,25 +143,17 @@ class Scenario(BaseModel):
                 raise InputError(f"regions: two are named {region.name!r}. Rename one.")
             names[region.name.casefold()] = region.name
         return tuple(
-            region.model_copy(update={"pickup_from": _neighbours(region, names)})
+            region.model_copy(
+                update={
+                    key: resolved_names(region, key, names) for key in ("pickup_from", "move_to")
+                }
+            )
             for region in regions
         )
 
     @model_validator(mode="after")
     def _check_consistency(self) -> Self:
-        for region in self.regions:
-            _check_lists(region, len(self.regions))
-            if self.trip_minutes is None and region.trip_minutes is None:
-                raise InputError("trip_minutes: missing. Add the mean length of a trip.")
-            if self.pickup_cost_per_mile and region.pickup_from and region.miles is None:
-                raise InputError(
-                    f"region {region.name!r}, miles: missing, but pickup_cost_per_mile is "
-                    "charged by it. Add the distance to each region."
-                )
-        if any(region.destinations is None for region in self.regions):
-            _check_destination_shares(self.regions)
-        if not any(region.demand and any(region.hourly_demand or [1]) for region in self.regions):
-            raise InputError("demand: no region ever has a customer. Set one above 0.")
+        check_city(self)
         return self
 
 
@@ -167,50 +167,7 @@ def _check_version(version: Any) -> None:
         )
 
 
-def _neighbours(region: Region, names: Mapping[str, str]) -> tuple[str, ...]:
-    where = f"region {region.name!r}, pickup_from"
-    found: dict[str, None] = {}
-    for given in region.pickup_from:
-        name = names.get(given.casefold())
-        if name is None:
-            raise InputError(f"{where}: unknown region {given!r}. {suggest(given, names.values())}")
-        if name == region.name:
-            raise InputError(f"{where}: a region's own cars always serve it. Remove {given!r}.")
-        if name in found:
-            raise InputError(f"{where}: {given!r} is listed twice. Remove one.")
-        found[name] = None
-    return tuple(found)
-
-
-def _check_lists(region: Region, region_count: int) -> None:
-    for key in ("miles", "destinations", "trip_minutes", "hourly_demand"):
-        length, unit = (24, "hour") if key == "hourly_demand" else (region_count, "region")
-        values = getattr(region, key)
-        if values is not None and len(values) != length:
-            raise InputError(
-                f"region {region.name!r}, {key}: has {len(values)} entries. "
-                f"Give {length}, one for each {unit}."
-            )
-    if region.destinations is not None:
-        _check_sum(sum(region.destinations), f"region {region.name!r}, destinations")
-
-
-def _check_destination_shares(regions: tuple[Region, ...]) -> None:
-    for region in regions:
-        if region.destination_share is None:
-            raise InputError(
-                f"region {region.name!r}, destination_share: missing. "
-                "Give every region a destination_share, or every region its destinations."
-            )
-    _check_sum(sum(region.destination_share or 0 for region in regions), "destination_share")
-
-
-def _check_sum(total: float, where: str) -> None:
-    if abs(total - 1) > SHARE_ROUNDING:
-        raise InputError(f"{where}: the shares sum to {total:.6g}. Make them sum to 1.")
-
-
-def _explain(problem: ErrorDetails, fields: Mapping[str, Any]) -> str:
+def _explain(problem: ErrorDetails, kind: type[_Part], fields: Mapping[str, Any]) -> str:
     """One of pydantic's findings, in the words of a scenario file."""
     cause = problem.get("ctx", {}).get("error")
     if isinstance(cause, InputError):
@@ -222,12 +179,12 @@ def _explain(problem: ErrorDetails, fields: Mapping[str, Any]) -> str:
     where = ", ".join(f"entry {part + 1}" if isinstance(part, int) else part for part in path)
     if problem["type"] == "extra_forbidden":
         key = str(path[-1])
-        if in_region and key in Scenario.model_fields:
+        owner = Period if "periods" in path[:-1] else Region if in_region else kind
+        if owner is not Scenario and key in Scenario.model_fields:
             return f"{where}: this key belongs to the city. Move it above the first [[regions]]."
         if key in Region.model_fields:
             return f"{where}: this key belongs to a region. Move it under [[regions]]."
-        known = (Region if in_region else Scenario).model_fields
-        return f"{where}: unknown key. {suggest(key, known)}"
+        return f"{where}: unknown key. {suggest(key, owner.model_fields)}"
     if problem["type"] == "missing":
         return f"{where}: missing. Add it."
     if cause is not None:

@@ -9,13 +9,16 @@ from ..support.arrays import Floats, Ints
 from .demand import CURVES, DemandCurve
 from .model import Scenario
 
+DUE_MINUTES = (5, 10, 20)
+
 
 @dataclass(frozen=True, eq=False)
 class Network:
-    """Read-only arrays over I regions and J activities, in hours and dollars.
+    """Read-only arrays over I regions, J activities and L links, in hours and dollars.
 
     An activity serves the customers of one region with the cars of another or the same. The first
-    I are the local ones; the rest follow by region, each in its `pickup_from` order.
+    I are the local ones; the rest follow by region, each in its `pickup_from` order. A link
+    is a way for idle cars to move; they go by region, each in its `move_to` order.
     """
 
     names: tuple[str, ...]
@@ -27,10 +30,18 @@ class Network:
     idle_cost: Floats
     """(I,) what an idle car costs per hour beyond a travelling one: h_i − h_0."""
     goodwill_cost: Floats
+    regime: Ints
+    """(periods,) each period's regime: hours of one regime share destinations and trip times."""
+    regime_destinations: Floats
+    """(regimes, I, I) shares by origin and destination; each row sums to 1."""
+    regime_trip_hours: Floats
+    """(regimes, I, I) mean length of a drive by origin and destination."""
     destinations: Floats
-    """(I, I) shares by origin and destination; each row sums to 1."""
+    """(I, I) over the whole day, averaged by demand. No bound may rest on such an average."""
     trip_hours: Floats
-    """(I, I) mean length of a trip by origin and destination."""
+    """(I, I) likewise."""
+    trip_spread: float | None
+    """The coefficient of variation of lognormal drives; None for exponential ones."""
     per_pair: bool
     """Whether each pair of regions has a travel node of its own."""
     customer_region: Ints
@@ -39,7 +50,20 @@ class Network:
     """(J,) whose cars it uses."""
     pickup_miles: Floats
     """(J,) 0 for a local activity, and where the customer's region gives no miles."""
+    pickup_hours: Floats
+    """(J,) how long the car takes to reach the customer."""
     pickup_cost: Floats
+    """(J,) for those miles, and for those hours at the idle cost of the car's region."""
+    link_origin: Ints
+    """(L,)"""
+    link_destination: Ints
+    link_hours: Floats
+    """(periods, L) mean length of a move."""
+    link_cost: Floats
+    """(periods, L) for its miles, and for those hours at the idle cost of its destination."""
+    fixed_prices: bool
+    street_keys: tuple[str, ...]
+    """The keys of streets that the scenario uses; none in the paper's model."""
 
     @property
     def region_count(self) -> int:
@@ -50,6 +74,10 @@ class Network:
         return len(self.car_region)
 
     @property
+    def link_count(self) -> int:
+        return len(self.link_origin)
+
+    @property
     def priority_levels(self) -> int:
         """One level for each activity of the best-connected region, and 0 for closed."""
         return int(np.bincount(self.customer_region).max()) + 1
@@ -58,11 +86,30 @@ class Network:
     def hourly(self) -> bool:
         return len(self.demand) > 1
 
+    @property
+    def due_horizons(self) -> int:
+        """For how many of `DUE_MINUTES` the cars due are observed."""
+        return 0 if self.trip_spread is None else len(DUE_MINUTES)
+
+    @property
+    def observation_size(self) -> int:
+        return self.region_count * (1 + self.per_pair + self.due_horizons) + 3 * self.hourly
+
+    def destinations_in(self, period: int | None) -> Floats:
+        """(I, I) in a period, or over the day if it is None."""
+        return (
+            self.destinations if period is None else self.regime_destinations[self.regime[period]]
+        )
+
+    def trip_hours_in(self, period: int | None) -> Floats:
+        """(I, I) in a period, or over the day if it is None."""
+        return self.trip_hours if period is None else self.regime_trip_hours[self.regime[period]]
+
     def trip_rates(self, period: int | None = None) -> Floats:
-        """(I, I) nominal trips per hour in a period; over the day if it is None or has none."""
+        """(I, I) nominal trips per hour in a period; at the day's demand if None or it has none."""
         if period is None or not self.demand[period].any():
-            return np.asarray(self.demand.mean(axis=0)[:, None] * self.destinations)
-        return np.asarray(self.demand[period][:, None] * self.destinations)
+            return np.asarray(self.demand.mean(axis=0)[:, None] * self.destinations_in(period))
+        return np.asarray(self.demand[period][:, None] * self.destinations_in(period))
 
     def destination_share(self, period: int | None = None) -> Floats:
         """(I,) where trips end, averaged by demand."""
@@ -71,7 +118,7 @@ class Network:
 
     def mean_trip_hours(self, period: int | None = None) -> float:
         """The length of a trip, averaged by demand."""
-        return float(np.average(self.trip_hours, weights=self.trip_rates(period)))
+        return float(np.average(self.trip_hours_in(period), weights=self.trip_rates(period)))
 
 
 @lru_cache(maxsize=64)
@@ -85,28 +132,88 @@ def network_of(scenario: Scenario) -> Network:
     customer_region, car_region = np.array(activities).T.copy()
     miles = np.array([region.miles or [0.0] * count for region in regions])
     np.fill_diagonal(miles, 0.0)
-    shares = [region.destination_share for region in regions]
-    destinations = np.array([region.destinations or shares for region in regions])
-    minutes = [region.trip_minutes or [scenario.trip_minutes] * count for region in regions]
-    periods = 24 if any(region.hourly_demand for region in regions) else 1
+    periods = 24 if any(region.hourly_demand or region.periods for region in regions) else 1
     profile = np.array([region.hourly_demand or [1.0] * periods for region in regions])
+    demand = np.ascontiguousarray(profile.T * [region.demand for region in regions])
+    idle_cost = np.array([region.holding_cost - scenario.travel_cost for region in regions])
+    regime, destinations, trip_hours = _regimes(scenario, periods)
+    usual_destinations, usual_hours = _over_the_day(demand, regime, destinations, trip_hours)
+    pickup_minutes = np.array([region.pickup_minutes or [0.0] * count for region in regions])
+    pickup_hours = pickup_minutes[customer_region, car_region] / 60
+    links = [(i, index[name]) for i, region in enumerate(regions) for name in region.move_to]
+    origin, destination = np.array(links, np.int64).reshape(-1, 2).T.copy()
+    link_hours = trip_hours[:, origin, destination][regime]
+    mileage, street_keys = miles * scenario.pickup_cost_per_mile, _street_keys(scenario)
     network = Network(
         names=tuple(index),
         fleet_size=scenario.fleet_size,
         curve=CURVES[scenario.demand_curve],
-        demand=np.ascontiguousarray(profile.T * [region.demand for region in regions]),
+        demand=demand,
         price=np.array([region.price for region in regions]),
-        idle_cost=np.array([region.holding_cost - scenario.travel_cost for region in regions]),
+        idle_cost=idle_cost,
         goodwill_cost=np.array([region.goodwill_cost for region in regions]),
-        destinations=destinations / destinations.sum(axis=1, keepdims=True),
-        trip_hours=np.array(minutes) / 60,
-        per_pair=any(region.destinations or region.trip_minutes for region in regions),
+        regime=regime,
+        regime_destinations=destinations,
+        regime_trip_hours=trip_hours,
+        destinations=usual_destinations,
+        trip_hours=usual_hours,
+        trip_spread=scenario.trip_spread,
+        per_pair=any(region.destinations or region.trip_minutes for region in regions)
+        or any(key != "fixed_prices" for key in street_keys),
         customer_region=customer_region,
         car_region=car_region,
         pickup_miles=miles[customer_region, car_region],
-        pickup_cost=miles[customer_region, car_region] * scenario.pickup_cost_per_mile,
+        pickup_hours=pickup_hours,
+        pickup_cost=mileage[customer_region, car_region] + idle_cost[car_region] * pickup_hours,
+        link_origin=origin,
+        link_destination=destination,
+        link_hours=link_hours,
+        link_cost=mileage[origin, destination] + idle_cost[destination] * link_hours,
+        fixed_prices=scenario.fixed_prices,
+        street_keys=street_keys,
     )
     for value in vars(network).values():
         if isinstance(value, np.ndarray):
             value.flags.writeable = False  # every user of this scenario shares them
     return network
+
+
+def _street_keys(scenario: Scenario) -> tuple[str, ...]:
+    used = {"trip_spread": scenario.trip_spread is not None, "fixed_prices": scenario.fixed_prices}
+    for key in ("pickup_minutes", "move_to", "periods"):
+        used[key] = any(getattr(region, key) for region in scenario.regions)
+    return tuple(key for key in used if used[key])
+
+
+def _regimes(scenario: Scenario, periods: int) -> tuple[Ints, Floats, Floats]:
+    """Cut the day wherever any region's period begins or ends."""
+    regions, count = scenario.regions, len(scenario.regions)
+    cuts = {hour for one in regions for at in one.periods for hour in (at.from_hour, at.to_hour)}
+    starts = np.array(sorted({0, *cuts} - {24}))
+    shares = [region.destination_share for region in regions]
+    destinations, minutes = np.empty((2, len(starts), count, count))
+    destinations[:] = [region.destinations or shares for region in regions]
+    minutes[:] = [region.trip_minutes or [scenario.trip_minutes] * count for region in regions]
+    for i, region in enumerate(regions):
+        for period in region.periods:
+            within = (period.from_hour <= starts) & (starts < period.to_hour)
+            if period.destinations:
+                destinations[within, i] = period.destinations
+            if period.trip_minutes:
+                minutes[within, i] = period.trip_minutes
+    regime = np.searchsorted(starts, np.arange(periods), side="right") - 1
+    return regime, destinations / destinations.sum(axis=2, keepdims=True), minutes / 60
+
+
+def _over_the_day(
+    demand: Floats, regime: Ints, destinations: Floats, trip_hours: Floats
+) -> tuple[Floats, Floats]:
+    if len(destinations) == 1:
+        return destinations[0], trip_hours[0]
+    # Where nobody rides, a trace of weight lets every hour count alike.
+    trace = 1e-12 * demand.max()
+    in_regime = np.eye(len(destinations))[regime].T
+    customers = (in_regime @ (demand + trace))[:, :, None]
+    trips = customers * destinations
+    weights = trips + 1e-12 * customers
+    return trips.sum(axis=0) / customers.sum(axis=0), np.average(trip_hours, 0, weights)

@@ -1,0 +1,48 @@
+"""Recorded days, as the trips of one city's regions: what a replay puts in place of its demand."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import date
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..support.arrays import Ints
+
+TRIP = np.dtype(
+    [
+        ("second", "f8"),  # since its day's midnight
+        ("fare", "f8"),
+        ("ride_seconds", "f4"),
+        ("rounding", "f4"),  # seconds: the trip began within half of this, either way
+        ("origin", "u2"),
+        ("destination", "u2"),
+    ]
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """The days to replay."""
+
+    regions: tuple[str, ...]
+    """The names that origins and destinations index."""
+    days: tuple[date, ...]
+    """In order. The first is only for warming up if `warmup_day` says so."""
+    trips: NDArray[Any]
+    """Of dtype `TRIP`, day after day."""
+    bounds: Ints
+    """(days + 1,) where each day's trips begin, and the last one's end."""
+    scale: float = 1.0
+    """The customers that each record stands for at the nominal price."""
+    warmup_day: bool = False
+    """Whether `days` begins with the recorded day before those that were asked for."""
+    dropped: Mapping[str, int] = field(default_factory=dict)
+    """Rows by reason."""
+    notes: tuple[str, ...] = ()
+    source: Mapping[str, Any] | None = None
+    """As plain data, the `files` and options that read it again. An env's spec keeps this."""
+
+    def trips_on(self, day: int) -> NDArray[Any]:
+        return self.trips[self.bounds[day] : self.bounds[day + 1]]
