@@ -1,7 +1,7 @@
-"""Turn trip records into a scenario.
+"""The clean table of `trips` becomes a scenario, or recorded days to replay in one.
 
-Files become rows (`tables`, `trips`), bad rows are dropped (`cleaning`, `period`), places are
-grouped (`places`, `regions`), and the regions' trips give the city (`estimates`, `city`).
+Places are grouped (`regions`, `flows`), and the regions' trips give the city (`estimates`,
+`periods`, `streets`, `city`). It imports `trips`, `scenario` and `scenarios`, and never the engine.
 """
 
 from importlib.util import find_spec

@@ -54,7 +54,7 @@ def _preface(result: Calibration) -> Iterator[str]:
     for headers in dict.fromkeys(tuple(file.headers.items()) for file in result.files):
         yield f"Columns: {', '.join(f'{role}={header}' for role, header in headers)}"
     yield (
-        f"Period: {period.start:%Y-%m-%d %H:%M} to {period.end:%Y-%m-%d %H:%M}, "
+        f"Coverage: {period.start:%Y-%m-%d %H:%M} to {period.end:%Y-%m-%d %H:%M}, "
         f"{period.hours.sum():,.6g} hours observed"
     )
     yield f"Rows: {result.rows_read:,} read, {result.rows_used:,} used"

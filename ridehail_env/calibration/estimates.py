@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..support.arrays import Floats
+from ..trips.coverage import Coverage
+from ..trips.places import Places
+from ..trips.workspace import Workspace
 from .options import Options
-from .period import Period
-from .places import Places
 from .regions import Regions, has_positions
-from .thin import pad, route_lengths
-from .workspace import Workspace
+from .shrinkage import pad, route_lengths
 
 ENOUGH_TRIPS = 10  # for a mean, or a region's destinations
 ENOUGH_FOR_PROFILE = 480  # twenty for each hour of the day
@@ -72,7 +72,7 @@ def add_up(workspace: Workspace, regions: Regions) -> Totals:
 
 
 def estimate(
-    totals: Totals, period: Period, places: Places, regions: Regions, options: Options
+    totals: Totals, period: Coverage, places: Places, regions: Regions, options: Options
 ) -> Estimates:
     pickups, all_trips = totals.trips.sum(axis=1), totals.trips.sum()
     demand, hourly_demand = pickups / period.hours.sum(), None

@@ -5,9 +5,9 @@ from scipy.linalg import svd
 
 from ..errors import InputError
 from ..support.arrays import Floats
-from .places import Places
-from .thin import pad, route_lengths
-from .workspace import Workspace
+from ..trips.places import Places
+from ..trips.workspace import Workspace
+from .shrinkage import pad, route_lengths
 
 MAX_ZONES = 2000  # the work grows with the cube of this
 ENOUGH_TRIPS = 3  # clustering averages over many pairs, so each may be rough

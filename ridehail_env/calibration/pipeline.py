@@ -1,31 +1,24 @@
 """The steps from trip files to a scenario."""
 
-import os
-from collections.abc import Callable, Iterable, Sequence
-from pathlib import Path
+from collections.abc import Callable
 
 from threadpoolctl import threadpool_limits
 
-from ..errors import InputError
+from ..trips.coverage import Coverage, settle_coverage
+from ..trips.places import survey_places
+from ..trips.table import FileNames, open_trips
+from ..trips.workspace import Workspace
 from .city import build_city, busy_load
-from .cleaning import drop_faulty
 from .estimates import add_up, estimate
 from .options import Options
-from .period import Period, settle_period
-from .places import drop_unknown_places, survey_places
 from .regions import form_regions
 from .result import Calibration
-from .times import check_timezone
-from .trips import TripFile, read_trips
-from .workspace import Workspace, open_workspace
 
-FileName = str | os.PathLike[str]
-READING_SHARE = 0.8  # of the time taken
 FEW_CARS_PER_REGION = 2
 
 
 def calibrate(
-    files: FileName | Iterable[FileName],
+    files: FileNames,
     options: Options | None = None,
     *,
     name: str = "city",
@@ -36,16 +29,10 @@ def calibrate(
     A file that cannot be read without guessing raises `InputError`, which names the cause.
     """
     options = options or Options()
-    paths = [Path(file) for file in ([files] if isinstance(files, str | os.PathLike) else files)]
-    _check_files(paths, options)
-    with open_workspace() as workspace:
-        if options.timezone:
-            check_timezone(workspace, options.timezone)
-        read = _read_all(workspace, paths, options, progress)
-        drop_faulty(workspace, options)
-        zone_table = drop_unknown_places(workspace, read, options)
-        period = settle_period(workspace, options)
-        places = survey_places(workspace, read, zone_table)
+    with open_trips(files, options, progress) as trips:
+        workspace, zone_table = trips.workspace, trips.zone_table
+        period = settle_coverage(workspace, options)
+        places = survey_places(workspace, trips.files, zone_table)
         with threadpool_limits(1):  # on matrices this small, more threads only spin
             regions = form_regions(workspace, places, zone_table, options.regions)
         totals = add_up(workspace, regions)
@@ -63,7 +50,7 @@ def calibrate(
         busy_load=load,
         miles_source=estimates.miles_source,
         notes=workspace.notes,
-        files=read,
+        files=trips.files,
         options=options,
         period=period,
         places=places,
@@ -71,35 +58,8 @@ def calibrate(
     )
 
 
-def _check_files(paths: Sequence[Path], options: Options) -> None:
-    if not paths:
-        raise InputError("Name at least one file of trips.")
-    seen: set[tuple[int, int]] = set()
-    for path in [*paths, *([Path(options.zones)] if options.zones else [])]:
-        try:
-            status = path.stat()
-        except OSError as error:
-            raise InputError(f"{path}: {error.strerror}.") from None
-        if (status.st_dev, status.st_ino) in seen:
-            raise InputError(f"{path} is given twice. Name each file once.")
-        seen.add((status.st_dev, status.st_ino))
-
-
-def _read_all(
-    workspace: Workspace, paths: Sequence[Path], options: Options, progress: Callable[[float], None]
-) -> list[TripFile]:
-    read: list[TripFile] = []
-
-    def report(fraction: float) -> None:
-        progress(READING_SHARE * (len(read) + fraction) / len(paths))
-
-    for number, path in enumerate(paths):
-        read.append(read_trips(workspace, path, number, options, report))
-    return read
-
-
 def _note_doubts(
-    workspace: Workspace, period: Period, options: Options, used: int, cars_per_region: float
+    workspace: Workspace, period: Coverage, options: Options, used: int, cars_per_region: float
 ) -> None:
     if not period.hours.all() and not options.hours:
         workspace.note(

@@ -8,10 +8,10 @@ from scipy.cluster.vq import ClusterError, kmeans2, vq
 from ..errors import InputError
 from ..scenario.limits import MAX_REGIONS
 from ..support.arrays import Floats, Ints
+from ..trips.places import Places
+from ..trips.workspace import Workspace
+from ..trips.zones import ZoneTable
 from .flows import flow_features, zone_travel
-from .places import Places
-from .workspace import Workspace
-from .zones import ZoneTable
 
 DEFAULT_REGIONS = 8
 SAMPLE_POINTS = 5000

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from ..scenario import Scenario
+from ..trips.conversion import TripFile
+from ..trips.coverage import Coverage
+from ..trips.places import Places
 from .options import Options
-from .period import Period
-from .places import Places
 from .regions import Regions
-from .trips import TripFile
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ class Calibration:
     """What had to be assumed about the files, and what the user should check."""
     files: list[TripFile]
     options: Options
-    period: Period
+    period: Coverage
     places: Places
     regions: Regions
 

@@ -8,14 +8,14 @@ import tomllib
 from pathlib import Path
 
 import pytest
-from calibration.records import changed, few_trips, write_csv
 from PIL import Image
+from trips.records import changed, few_trips, write_csv
 
 import ridehail_env
 from ridehail_agents.cli import main
-from ridehail_env.calibration.workspace import open_workspace
 from ridehail_env.scenario import Scenario
 from ridehail_env.scenarios import builtin_scenarios, load_scenario
+from ridehail_env.trips.workspace import open_workspace
 
 
 @pytest.fixture

@@ -4,8 +4,8 @@ import json
 
 import numpy as np
 import pytest
-from calibration.records import PUBLISHED, needs_published
 from scipy.sparse.csgraph import connected_components
+from trips.records import PUBLISHED, needs_published
 
 from ridehail_env.calibration import Options, calibrate
 from ridehail_env.scenario.network import network_of

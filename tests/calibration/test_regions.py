@@ -4,9 +4,9 @@ from datetime import timedelta
 
 import numpy as np
 import pytest
-from calibration.records import changed, few_trips, write_csv
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import distance_matrix
+from trips.records import changed, few_trips, write_csv
 
 from ridehail_env.calibration import Options, calibrate
 from ridehail_env.calibration.city import neighbours

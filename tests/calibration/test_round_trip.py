@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
-from calibration.records import draw_trips, write_columns
 from towns import town
+from trips.records import draw_trips, write_columns
 
 from ridehail_env.calibration import Options, calibrate
 from ridehail_env.scenario.network import network_of

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 from ..errors import InputError
-from .options import DECIMAL_MARKS
-from .tables import Column, Table
+from .reading import DECIMAL_MARKS
+from .source import Column, Table
 from .workspace import Workspace
 
 _DECORATION = r"""US\$|USD|EUR|GBP|[\pZ\s\p{Sc}''’"=]"""

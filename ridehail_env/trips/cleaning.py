@@ -1,13 +1,13 @@
 """Drop the rows that are no trips, or not the ones asked for. Each counts under its first fault."""
 
-from .options import Options
+from .reading import Reading
 from .workspace import Workspace
 
 MAX_TRIP_SECONDS = 3 * 3600
 MAX_FARE_MULTIPLE = 100  # of the typical fare; one meter that reads 998,310 would move the mean
 
 
-def drop_faulty(workspace: Workspace, options: Options) -> None:
+def drop_faulty(workspace: Workspace, options: Reading) -> None:
     workspace.drop("more values than columns", "spilled")
     workspace.drop("unreadable value", "unreadable IS NOT NULL")
     workspace.drop("no start time", "start IS NULL")
@@ -20,14 +20,14 @@ def drop_faulty(workspace: Workspace, options: Options) -> None:
     workspace.drop("unknown place", "origin IS NULL OR destination IS NULL")
 
 
-def drop_outside_dates(workspace: Workspace, options: Options) -> None:
+def drop_outside_dates(workspace: Workspace, options: Reading) -> None:
     if options.first_day:
         workspace.drop("outside the chosen days", f"start::DATE < '{options.first_day}'::DATE")
     if options.last_day:
         workspace.drop("outside the chosen days", f"start::DATE > '{options.last_day}'::DATE")
 
 
-def drop_outside_week(workspace: Workspace, options: Options) -> None:
+def drop_outside_week(workspace: Workspace, options: Reading) -> None:
     if options.days:
         chosen = options.chosen_weekdays()
         workspace.drop("outside the chosen days", f"isodow(start) - 1 NOT IN {chosen}")

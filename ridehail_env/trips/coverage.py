@@ -12,7 +12,7 @@ import numpy as np
 from ..errors import InputError
 from ..support.arrays import Bools, Floats, Ints
 from .cleaning import drop_outside_dates, drop_outside_week
-from .options import Options
+from .reading import Reading
 from .workspace import Workspace
 
 DAY = 24 * 60  # times are in minutes since 1970
@@ -25,7 +25,7 @@ WHOLE_DAY = 16 * 60  # a lone day with trips over this long has a quiet night, n
 
 
 @dataclass(frozen=True)
-class Period:
+class Coverage:
     start: datetime
     end: datetime
     hours: Floats
@@ -33,7 +33,7 @@ class Period:
     has_time_of_day: bool
 
 
-def settle_period(workspace: Workspace, options: Options) -> Period:
+def settle_coverage(workspace: Workspace, options: Reading) -> Coverage:
     """Drop the trips on stray dates and outside the filters, and measure the time that is left."""
     drop_outside_dates(workspace, options)
     minutes, counts = (
@@ -63,10 +63,10 @@ def settle_period(workspace: Workspace, options: Options) -> Period:
 
     begins, ends = _chosen_spans(days, opens, closes, options)
     hours = np.bincount(begins % DAY // 60, (ends - begins) / 60, 24).astype(float)
-    return Period(_moment(begins[0]), _moment(ends[-1] - 1), hours, has_time_of_day=not flaw)
+    return Coverage(_moment(begins[0]), _moment(ends[-1] - 1), hours, has_time_of_day=not flaw)
 
 
-def _chosen_spans(days: Ints, opens: Ints, closes: Ints, options: Options) -> tuple[Ints, Ints]:
+def _chosen_spans(days: Ints, opens: Ints, closes: Ints, options: Reading) -> tuple[Ints, Ints]:
     """Where the covered part of each chosen hour begins and ends, in order."""
     on_chosen_day = np.isin((days + 3) % 7, options.chosen_weekdays())  # 1970 began on a Thursday
     hour_starts = 60 * np.array(options.chosen_hours())[:, None]

@@ -5,10 +5,11 @@ import gzip
 from datetime import UTC, datetime, timedelta
 
 import pytest
-from calibration.records import changed, few_trips, to_parquet, write_csv
+from trips.records import changed, few_trips, to_parquet, write_csv
 
-from ridehail_env.calibration import Options, calibrate, text
+from ridehail_env.calibration import Options, calibrate
 from ridehail_env.errors import InputError
+from ridehail_env.trips import text
 
 TRIPS = few_trips()
 

@@ -17,8 +17,8 @@ from .columns import (
     unit_in,
 )
 from .numerals import number_readers
-from .options import Options
-from .tables import Column, Table, open_table
+from .reading import Reading
+from .source import Column, Table, open_table
 from .times import time_readers, with_moments
 from .workspace import Workspace, literal
 
@@ -57,7 +57,7 @@ def read_trips(
     workspace: Workspace,
     path: Path,
     number: int,
-    options: Options,
+    options: Reading,
     progress: Callable[[float], None],
 ) -> TripFile:
     """Add the rows of one file to `trips`, marked with its number."""
@@ -76,7 +76,7 @@ def read_trips(
 
 
 def _load_columns(
-    workspace: Workspace, table: Table, options: Options, progress: Callable[[float], None]
+    workspace: Workspace, table: Table, options: Reading, progress: Callable[[float], None]
 ) -> dict[str, Column]:
     """Load the file, and pick for each role the first fitting column that is not empty."""
     found = candidates(table.header, options.columns)
@@ -101,7 +101,7 @@ def _load_columns(
     return columns
 
 
-def _require(roles: set[str], table: Table, options: Options, lack: str) -> None:
+def _require(roles: set[str], table: Table, options: Reading, lack: str) -> None:
     if "start" not in roles:
         what, advice = "the start time", "Name it with --column start=HEADER"
     elif not roles & {"end", "duration"}:
@@ -119,7 +119,7 @@ def _require(roles: set[str], table: Table, options: Options, lack: str) -> None
 
 
 def _conversion(
-    workspace: Workspace, table: Table, columns: Mapping[str, Column], options: Options
+    workspace: Workspace, table: Table, columns: Mapping[str, Column], options: Reading
 ) -> str:
     """SQL that turns `source` into rows of `trips`."""
     timed = {role: column for role, column in columns.items() if role in ("start", "end")}
@@ -162,12 +162,12 @@ def _stopwatch(column: Column) -> str:
     return f"CASE WHEN {is_one} THEN epoch(TRY_CAST({text} AS INTERVAL)) END"
 
 
-def _stated_unit(duration: Column, options: Options) -> str | None:
+def _stated_unit(duration: Column, options: Reading) -> str | None:
     return options.duration_unit or unit_in(duration.header, SECONDS_PER_UNIT)
 
 
 def _seconds(
-    workspace: Workspace, parsed: str, columns: Mapping[str, Column], options: Options
+    workspace: Workspace, parsed: str, columns: Mapping[str, Column], options: Reading
 ) -> str:
     """A duration column is preferred, since timestamps are often rounded."""
     elapsed = "(epoch(read_end) - epoch(read_start))"
@@ -192,7 +192,7 @@ def _seconds(
     return "read_duration" if size == 1 else f"read_duration * if({is_stopwatch}, 1, {size})"
 
 
-def _miles(columns: Mapping[str, Column], options: Options) -> str:
+def _miles(columns: Mapping[str, Column], options: Reading) -> str:
     if "distance" not in columns:
         return "NULL"
     unit = options.distance_unit or unit_in(columns["distance"].header, MILES_PER_UNIT) or "miles"
@@ -219,7 +219,7 @@ def _places(columns: Mapping[str, Column]) -> dict[str, str]:
     return fields
 
 
-def _check_rows(workspace: Workspace, path: Path, number: int, rows: int, options: Options) -> None:
+def _check_rows(workspace: Workspace, path: Path, number: int, rows: int, options: Reading) -> None:
     [(spilled, unreadable, example, in_utc)] = workspace.rows(
         f"""SELECT count(*) FILTER (spilled), count(unreadable), min(unreadable), bool_or(in_utc)
         FROM trips WHERE file = {number}"""

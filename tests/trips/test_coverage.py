@@ -4,12 +4,12 @@ from datetime import date, datetime
 
 import numpy as np
 import pytest
-from calibration.records import changed, few_trips, write_csv
+from trips.records import changed, few_trips, write_csv
 
 from ridehail_env.calibration import Options, calibrate
-from ridehail_env.calibration.dates import read_dates
-from ridehail_env.calibration.period import covered_time
 from ridehail_env.errors import InputError
+from ridehail_env.trips.coverage import covered_time
+from ridehail_env.trips.dates import read_dates
 
 DAY = 24
 

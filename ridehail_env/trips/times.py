@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 from ..errors import InputError, suggest
 from .dates import read_dates
-from .options import Options
-from .tables import Column
+from .reading import Reading
+from .source import Column
 from .workspace import Workspace, literal
 
 _PLAIN_ISO = r"\d{4}-\d\d-\d\d[ T]\d\d:\d\d(:\d\d(\.\d+)?)?"
@@ -61,7 +61,7 @@ def check_timezone(workspace: Workspace, timezone: str) -> None:
 
 
 def time_readers(
-    workspace: Workspace, columns: Sequence[Column], options: Options
+    workspace: Workspace, columns: Sequence[Column], options: Reading
 ) -> dict[Column, Moment]:
     """How to read each column of `source` as moments, which are NULL where that fails."""
     readers = {}
@@ -101,7 +101,7 @@ def _date_text(column: Column) -> str:
     return f"regexp_replace({column.sql}::VARCHAR, '{_CLOCK_ONWARD}', '')"
 
 
-def _store_calendar(workspace: Workspace, columns: Sequence[Column], options: Options) -> None:
+def _store_calendar(workspace: Workspace, columns: Sequence[Column], options: Reading) -> None:
     """Even a huge file has few distinct dates, so Python can weigh them all."""
     rows: Counter[str] = Counter()
     for column in columns:

@@ -7,8 +7,8 @@ import numpy as np
 
 from ..errors import InputError
 from ..support.arrays import Bools, Floats
-from .options import Options
-from .trips import TripFile
+from .conversion import TripFile
+from .reading import Reading
 from .workspace import Workspace
 from .zones import ZoneTable, read_zone_table, zone_key, zone_name
 
@@ -51,7 +51,7 @@ class Places:
 
 
 def drop_unknown_places(
-    workspace: Workspace, files: Sequence[TripFile], options: Options
+    workspace: Workspace, files: Sequence[TripFile], options: Reading
 ) -> ZoneTable:
     """Drop the trips with an end that cannot be put in a region. Returns the user's zone table."""
     table = ZoneTable()

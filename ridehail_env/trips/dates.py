@@ -7,14 +7,14 @@ from datetime import date
 import numpy as np
 
 from ..errors import InputError
-from .options import DATE_ORDERS, WEEKDAYS, Options
+from .reading import DATE_ORDERS, WEEKDAYS, Reading
 
 MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _FILLERS = {"st", "nd", "rd", "th", "of", "at", "t", *WEEKDAYS, *(day[:3] for day in WEEKDAYS)}
 CLEARLY_CLOSER = 4  # how many times closer together one reading's dates must lie than another's
 
 
-def read_dates(rows: Mapping[str, int], options: Options) -> tuple[dict[str, date], str | None]:
+def read_dates(rows: Mapping[str, int], options: Reading) -> tuple[dict[str, date], str | None]:
     """The date of each readable text, given its number of rows, and a note if we had to infer it.
 
     An order of day and month wins if it makes the most rows valid. Failing that it wins if it puts

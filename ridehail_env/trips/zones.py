@@ -12,8 +12,8 @@ import numpy as np
 from ..errors import InputError
 from .columns import position_of, positions_of
 from .numerals import number_readers
-from .options import Options
-from .tables import MISSING, Column, Table, open_table, trimmed
+from .reading import Reading
+from .source import MISSING, Column, Table, open_table, trimmed
 from .workspace import Workspace
 
 _IDS = ("locationid", "zoneid", "communityarea", "areanumber", "areanumbe", "area", "id")
@@ -47,7 +47,7 @@ def zone_key(text: str) -> str | None:
     return None if key in _UNKNOWN else key
 
 
-def read_zone_table(workspace: Workspace, options: Options, keys: Collection[str]) -> ZoneTable:
+def read_zone_table(workspace: Workspace, options: Reading, keys: Collection[str]) -> ZoneTable:
     """Read `options.zones`, by whichever of its ids or names match the trips' zones best."""
     if options.zones is None:
         return ZoneTable()
@@ -114,7 +114,7 @@ def _regions(zones: Sequence[str | None], regions: Sequence[str]) -> dict[str, s
 
 
 def _positions(
-    workspace: Workspace, table: Table, zones: Sequence[str | None], options: Options
+    workspace: Workspace, table: Table, zones: Sequence[str | None], options: Reading
 ) -> dict[str, tuple[float, float]]:
     """A zone that is listed several times, once for each island, lies at their mean."""
     latitudes = _degrees(workspace, table, _LATITUDES, 90, options)
@@ -129,7 +129,7 @@ def _positions(
 
 
 def _degrees(
-    workspace: Workspace, table: Table, names: Sequence[str], limit: float, options: Options
+    workspace: Workspace, table: Table, names: Sequence[str], limit: float, options: Reading
 ) -> list[float | None]:
     """The first of these columns that holds degrees; some tables also give projected feet."""
     columns = [table.columns[at] for at in positions_of(table.header, names)]

@@ -1,0 +1,105 @@
+"""What a user may choose about how trip files are read."""
+
+import re
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
+from datetime import date
+from pathlib import Path
+
+from ..errors import InputError, suggest
+from .columns import KNOWN_NAMES, MILES_PER_UNIT, SECONDS_PER_UNIT
+
+MAX_AMOUNT = 1e12
+DATE_ORDERS = ("mdy", "dmy", "ymd")
+DECIMAL_MARKS = {"point": ".", "comma": ","}
+WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Reading:
+    """Each field is the command-line flag that has its name."""
+
+    zones: Path | str | None = None
+    """A table that gives each zone a region, a position or a name."""
+    region_column: str | None = None
+    price: float | None = None
+    """One nominal price for the whole city. Fares are then not read."""
+    first_day: date | None = None
+    last_day: date | None = None
+    days: str | None = None
+    """Days of the week, such as "mon-fri" or "sat,sun"."""
+    hours: str | None = None
+    """Hours of the day, such as "7-10,16-19". A range stops where its last hour begins."""
+    columns: Mapping[str, str] = field(default_factory=dict)
+    """The header of the column that plays each role, where it is not recognised."""
+    duration_unit: str | None = None
+    distance_unit: str | None = None
+    date_order: str | None = None
+    decimal: str | None = None
+    timezone: str | None = None
+    """The city's time zone, for files whose times are in UTC."""
+
+    def __post_init__(self) -> None:
+        check_amount("--price", self.price)
+        _check_choice("--duration-unit", self.duration_unit, SECONDS_PER_UNIT)
+        _check_choice("--distance-unit", self.distance_unit, MILES_PER_UNIT)
+        _check_choice("--date-order", self.date_order, DATE_ORDERS)
+        _check_choice("--decimal", self.decimal, DECIMAL_MARKS)
+        for role in self.columns:
+            _check_choice("--column", role, KNOWN_NAMES)
+        if self.region_column and not self.zones:
+            raise InputError("--region-column names a column of a zone table. Add --zones TABLE.")
+        if self.first_day and self.last_day and self.first_day > self.last_day:
+            raise InputError(f"--first-day {self.first_day} is after --last-day {self.last_day}.")
+        self.chosen_weekdays()
+        self.chosen_hours()
+
+    @property
+    def picks_dates(self) -> bool:
+        return bool(self.first_day or self.last_day or self.days)
+
+    def chosen_weekdays(self) -> list[int]:
+        """Monday is 0."""
+        chosen: set[int] = set()
+        for first, last in _ranges(self.days or "mon-sun"):
+            start, stop = _weekday(first), _weekday(last or first)
+            chosen.update((start + day) % 7 for day in range((stop - start) % 7 + 1))
+        return sorted(chosen)
+
+    def chosen_hours(self) -> list[int]:
+        chosen: set[int] = set()
+        for first, last in _ranges(self.hours or "0-24"):
+            start = _hour(first)
+            stop = _hour(last) if last else start + 1
+            if start == stop:
+                raise InputError(f"--hours: {first}-{last} is empty. For one hour, give {first}.")
+            chosen.update((start + hour) % 24 for hour in range((stop - start) % 24 or 24))
+        return sorted(chosen)
+
+
+def check_amount(flag: str, amount: float | None) -> None:
+    if amount is not None and not 0 < amount <= MAX_AMOUNT:
+        raise InputError(f"{flag}: should be above 0 and finite, not {amount}.")
+
+
+def _check_choice(flag: str, choice: str | None, known: Collection[str]) -> None:
+    if choice is not None and choice not in known:
+        raise InputError(f"{flag}: {choice!r} is unknown. {suggest(choice, known)}")
+
+
+def _ranges(text: str) -> list[tuple[str, str]]:
+    parts = (part.partition("-") for part in text.lower().replace("–", "-").split(","))
+    return [(first.strip(), last.strip()) for first, _, last in parts]
+
+
+def _weekday(word: str) -> int:
+    for number, name in enumerate(WEEKDAYS):
+        if len(word) >= 2 and name.startswith(word):
+            return number
+    raise InputError(f"--days: {word!r} is no day of the week. Write mon-fri or sat,sun.")
+
+
+def _hour(word: str) -> int:
+    if (match := re.fullmatch(r"(\d\d?)(:00)?", word)) and int(match[1]) <= 24:
+        return int(match[1])
+    raise InputError(f"--hours: {word!r} is no whole hour from 0 to 24. Write 7-10 or 22-2,12.")
