@@ -23,7 +23,16 @@ class Agent(ABC):
         self.scenario = scenario
         self.notes: tuple[str, ...] = ()
         """What a reader of its results should know, such as an approximation that it makes."""
-        self._network = network_of(scenario)
+        self._network = network = network_of(scenario)
+        self.work_per_decision = 8e-8 * (
+            network.region_count + network.activity_count + network.link_count
+        )
+        """Roughly the CPU seconds that each env of a batch adds to a decision.
+
+        `evaluate` budgets by it. Set it by a formula, never by a clock, so that results repeat.
+        """
+        self.work_per_hour = 0.0
+        """Likewise for each env and simulated hour, for planning that keeps a pace of its own."""
         self._random = np.random.default_rng(seed)
 
     def predict(
@@ -58,7 +67,11 @@ class Agent(ABC):
         check_same_layout(self.name, self.scenario, scenario)
 
     def reseeded(self, seed: np.random.SeedSequence) -> Self:
-        """A copy that makes its own random draws."""
+        """A copy that makes its own random draws. Each batch of replications is run by one.
+
+        An agent that keeps memory extends this, to give the copy an empty memory of its own.
+        The `notes` that the copy adds while it runs reach the result.
+        """
         twin = copy.copy(self)
         twin._random = np.random.default_rng(seed)
         return twin
