@@ -41,6 +41,12 @@ def calibrate(
     ] = None,
     pickup_cost: Annotated[float, typer.Option(help="Dollars per mile to fetch a car.")] = 1.0,
     hourly: Annotated[bool, typer.Option(help="Let demand vary by hour of the day.")] = True,
+    streets: Annotated[
+        bool,
+        typer.Option(
+            "--streets", help="Add pickup times, moves, periods and the spread of trip times."
+        ),
+    ] = False,
     first_day: Annotated[
         datetime | None, typer.Option(formats=_DAY, help="Use no trip before this day.")
     ] = None,
@@ -93,6 +99,7 @@ def calibrate(
         price=price,
         pickup_cost=pickup_cost,
         hourly=hourly,
+        streets=streets,
         first_day=first_day.date() if first_day else None,
         last_day=last_day.date() if last_day else None,
         days=days,

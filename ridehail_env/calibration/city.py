@@ -1,6 +1,7 @@
 """Complete the estimates to a scenario, with what trips cannot tell: neighbours, fleet, costs."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from scipy.sparse.csgraph import minimum_spanning_tree
@@ -11,20 +12,28 @@ from ..scenario.limits import MAX_FLEET
 from ..support.arrays import Bools, Floats
 from .estimates import Estimates
 from .options import Options
+from .periods import DayPart
+from .streets import Streets
 
 HOLDING_COST, TRAVEL_COST = 20.0, 1.0  # those of the paper's Manhattan
 NEAREST = 2
+NEAREST_FOR_MOVES = 3
 BUSY_HOURS = 8
 EVENTS_PER_STEP = 100
 STEP_SECONDS = (5.0, 10.0, 15.0, 20.0, 30.0, 60.0)  # each divides an hour
 
 
 def build_city(
-    name: str, description: str, names: Sequence[str], estimates: Estimates, options: Options
+    name: str,
+    description: str,
+    names: Sequence[str],
+    estimates: Estimates,
+    streets: Streets | None,
+    options: Options,
 ) -> Scenario:
-    linked = neighbours(estimates.miles, estimates.demand > 0)
+    pickup_from = _nearest_names(names, estimates, NEAREST)
     profiles = estimates.hourly_demand
-    regions = [
+    regions: list[dict[str, Any]] = [
         {
             "name": names[i],
             "demand": _significant(estimates.demand[i], 5),
@@ -32,17 +41,22 @@ def build_city(
             if options.price is None
             else options.price,
             "holding_cost": HOLDING_COST,
-            "pickup_from": tuple(
-                names[k] for k in np.argsort(estimates.miles[i], kind="stable") if linked[i, k]
-            ),
+            "pickup_from": pickup_from[i],
             "miles": _rounded(estimates.miles[i], 2),
-            "destinations": _rounded(estimates.destinations[i], 4 if len(names) < 50 else 6),
+            "destinations": _shares(estimates.destinations[i]),
             "trip_minutes": _rounded(estimates.trip_minutes[i], 2),
             "hourly_demand": None if profiles is None else _rounded(profiles[i], 3),
         }
         for i in range(len(names))
     ]
-    load = busy_load(estimates)
+    if streets:
+        for i, move_to in enumerate(_nearest_names(names, estimates, NEAREST_FOR_MOVES)):
+            regions[i] |= {
+                "pickup_minutes": _rounded(streets.pickup_minutes[i], 2),
+                "move_to": move_to,
+                "periods": _periods(streets.periods, i),
+            }
+    load = busy_load(estimates, streets)
     if load > MAX_FLEET:
         raise InputError(
             f"This demand needs {load:,.0f} cars, and the limit is {MAX_FLEET:,}. Lower --scale."
@@ -54,19 +68,45 @@ def build_city(
         travel_cost=TRAVEL_COST,
         pickup_cost_per_mile=options.pickup_cost,
         decision_seconds=_decision_seconds(float(estimates.demand.sum())),
+        trip_spread=round(streets.trip_spread, 3) if streets else None,
         regions=regions,
     )
 
 
-def busy_load(estimates: Estimates) -> float:
-    """The cars on trips if every customer is served, averaged over the busiest hours."""
-    load = estimates.demand * (estimates.destinations * estimates.trip_minutes).sum(axis=1) / 60
-    if estimates.hourly_demand is None:
-        return float(load.sum())
-    return float(np.sort(load @ estimates.hourly_demand)[-BUSY_HOURS:].mean())
+def _periods(parts: Sequence[DayPart], region: int) -> list[dict[str, Any]]:
+    """In the order of the clock. A part that runs over midnight makes two."""
+    periods: list[dict[str, Any]] = [
+        {
+            "from_hour": hours[0],
+            "to_hour": hours[-1] + 1,
+            "destinations": _shares(part.destinations[region]),
+            "trip_minutes": _rounded(part.trip_minutes[region], 2),
+        }
+        for part in parts
+        for hours in np.split(part.hours, np.flatnonzero(np.diff(part.hours) < 0) + 1)
+    ]
+    return sorted(periods, key=lambda period: period["from_hour"])
 
 
-def neighbours(miles: Floats, has_demand: Bools) -> Bools:
+def busy_load(estimates: Estimates, streets: Streets | None) -> float:
+    """The cars at work if every customer is served locally, averaged over the busiest hours."""
+    minutes = np.tile((estimates.destinations * estimates.trip_minutes).sum(axis=1), (24, 1))
+    if streets:
+        for part in streets.periods:
+            minutes[part.hours] = (part.destinations * part.trip_minutes).sum(axis=1)
+        minutes += streets.pickup_minutes.diagonal()
+    profiles = 1.0 if estimates.hourly_demand is None else estimates.hourly_demand.T
+    load = (estimates.demand * profiles * minutes / 60).sum(axis=1)
+    return float(np.sort(load)[-BUSY_HOURS:].mean())
+
+
+def _nearest_names(names: Sequence[str], estimates: Estimates, nearest: int) -> list[list[str]]:
+    linked = neighbours(estimates.miles, estimates.demand > 0, nearest)
+    order = np.argsort(estimates.miles, axis=1, kind="stable")
+    return [[names[k] for k in order[i] if linked[i, k]] for i in range(len(names))]
+
+
+def neighbours(miles: Floats, has_demand: Bools, nearest: int = NEAREST) -> Bools:
     """Link each region with its nearest, and add the shortest links that connect the city.
 
     Only a customer moves a car, so links lead to regions that have some.
@@ -74,7 +114,7 @@ def neighbours(miles: Floats, has_demand: Bools) -> Bools:
     distance = np.where(has_demand, miles + 1, np.inf)  # SciPy reads a length of 0 as no link
     np.fill_diagonal(distance, np.inf)
     linked = np.zeros(miles.shape, dtype=bool)
-    np.put_along_axis(linked, distance.argsort(axis=1, kind="stable")[:, :NEAREST], True, axis=1)
+    np.put_along_axis(linked, distance.argsort(axis=1, kind="stable")[:, :nearest], True, axis=1)
     linked &= np.isfinite(distance)
     served = np.ix_(has_demand, has_demand)
     linked[served] |= minimum_spanning_tree(np.triu(distance[served], 1)).toarray() > 0
@@ -89,6 +129,10 @@ def _decision_seconds(demand: float) -> float:
 
 def _significant(value: float, digits: int) -> float:
     return float(f"{value:.{digits}g}")
+
+
+def _shares(shares: Floats) -> tuple[float, ...]:
+    return _rounded(shares, 4 if len(shares) < 50 else 6)
 
 
 def _rounded(values: Floats, decimals: int) -> tuple[float, ...]:

@@ -3,12 +3,14 @@
 import shlex
 import textwrap
 from collections.abc import Iterator
+from typing import Any
 
 import tomlkit
 
-from .city import BUSY_HOURS, NEAREST
+from .city import BUSY_HOURS, NEAREST, NEAREST_FOR_MOVES
 from .estimates import ENOUGH_FOR_PROFILE, ENOUGH_TRIPS
 from .result import Calibration
+from .streets import LOCAL_PICKUP_SHARE, Streets
 
 FIRST_LINE = "# Made by ridehail calibrate. Money is in dollars, rates are per hour."
 WIDTH = 100
@@ -16,34 +18,51 @@ WIDTH = 100
 
 def commented_toml(result: Calibration) -> str:
     city = result.scenario.to_dict()
-    regions = city.pop("regions")
+    regions, records = city.pop("regions"), city.pop("records", {})
     fleet = "given" if result.options.fleet_size else "proposed"
+    work = "trips and pickups" if result.streets else "trips"
+    timed = result.streets and result.streets.timed_pickups
     remarks = {
-        "fleet_size": f"{fleet}; the busy hours keep {result.busy_load:,.1f} cars on trips",
+        "fleet_size": f"{fleet}; the busy hours keep {result.busy_load:,.1f} cars on {work}",
         "travel_cost": "assumed",
         "pickup_cost_per_mile": "assumed",
         "decision_seconds": "proposed",
         "demand_curve": "assumed",
         "holding_cost": "assumed",
         "goodwill_cost": "assumed",
+        "pickup_minutes": "assumed, but for its own" if timed else "assumed",
     }
 
-    def entries(table: dict[str, object]) -> Iterator[str]:
+    def entries(table: dict[str, Any]) -> Iterator[str]:
         for key, value in table.items():
-            line = tomlkit.dumps({key: value}).rstrip("\n")
-            if key == "hourly_demand":
-                numbers = textwrap.wrap(line.partition("[")[2][:-1] + ",", WIDTH - 4)
-                line = "\n    ".join([f"{key} = [", *numbers]) + "\n]"
+            line = _entry(key, value)
             yield f"{line}  # {remarks[key]}" if key in remarks else line
 
     lines = [FIRST_LINE, *map(_comment, _preface(result)), *entries(city)]
-    zones = result.zones
+    if records:
+        lines += ["", "[records]  # with the regions' zones or catchments, for a replay"]
+        lines += entries(records)
     for region in regions:
-        lines += ["", "[[regions]]"]
-        if zones:
-            lines.append(_comment(f"Zones: {', '.join(zones[region['name']])}"))
-        lines += entries(region)
+        periods = region.pop("periods", [])
+        lines += ["", "[[regions]]", *entries(region)]
+        for period in periods:
+            lines += ["[[regions.periods]]", *entries(period)]
     return "\n".join(lines) + "\n"
+
+
+def _entry(key: str, value: Any) -> str:
+    if not isinstance(value, list):
+        return f"{key} = {tomlkit.item(value).as_string()}"
+    items = [repr(v) if isinstance(v, float) else tomlkit.item(v).as_string() for v in value]
+    line = f"{key} = [{', '.join(items)}]"
+    if key != "hourly_demand" and (key not in ("zones", "days") or len(line) <= WIDTH):
+        return line
+    rows = [""]
+    for item in items:
+        if rows[-1] and len(rows[-1]) + len(item) > WIDTH - 5:
+            rows.append("")
+        rows[-1] += f" {item},"
+    return "\n   ".join([f"{key} = [", *rows]) + "\n]"
 
 
 def _preface(result: Calibration) -> Iterator[str]:
@@ -54,7 +73,7 @@ def _preface(result: Calibration) -> Iterator[str]:
     for headers in dict.fromkeys(tuple(file.headers.items()) for file in result.files):
         yield f"Columns: {', '.join(f'{role}={header}' for role, header in headers)}"
     yield (
-        f"Coverage: {period.start:%Y-%m-%d %H:%M} to {period.end:%Y-%m-%d %H:%M}, "
+        f"Period: {period.start:%Y-%m-%d %H:%M} to {period.end:%Y-%m-%d %H:%M}, "
         f"{period.hours.sum():,.6g} hours observed"
     )
     yield f"Rows: {result.rows_read:,} read, {result.rows_used:,} used"
@@ -75,6 +94,8 @@ def _preface(result: Calibration) -> Iterator[str]:
         f"{ENOUGH_TRIPS} trips leans on the way back and on the distance"
     )
     yield f"- miles: {result.miles_source}"
+    if result.streets:
+        yield from _estimated_streets(result.streets)
     yield ""
     yield "Assumed, because trips cannot show it:"
     if options.price is not None:
@@ -86,11 +107,36 @@ def _preface(result: Calibration) -> Iterator[str]:
         f"- pickup_from: each region shares cars, both ways, with its {NEAREST} nearest, and with "
         "any other that is needed to connect the city."
     )
+    if result.streets:
+        yield from _assumed_streets(result.streets)
     if not options.fleet_size:
-        yield f"- fleet_size: the mean number of cars on trips in the {BUSY_HOURS} busiest hours."
+        yield f"- fleet_size: the mean number of cars at work in the {BUSY_HOURS} busiest hours."
     for note in result.notes:
         yield ""
         yield f"Note: {note}"
+
+
+def _estimated_streets(streets: Streets) -> Iterator[str]:
+    yield "- trip_spread: the standard deviation of trip times over their mean, within a pair"
+    if streets.periods:
+        yield (
+            "- periods: the day is cut where trips change most; where a period has few trips it "
+            "leans on the whole day, at the pace of the city's traffic then"
+        )
+    if streets.timed_pickups:
+        yield (
+            "- pickup_minutes within a region: the mean time from request to arrival on the "
+            f"scene, over {streets.timed_pickups:,} trips"
+        )
+
+
+def _assumed_streets(streets: Streets) -> Iterator[str]:
+    local = f" Within a region, {LOCAL_PICKUP_SHARE:g} of a trip within it."
+    yield (
+        "- pickup_minutes: from another region, a trip from there, and no less than within."
+        + ("" if streets.timed_pickups else local)
+    )
+    yield f"- move_to: as pickup_from, with the {NEAREST_FOR_MOVES} nearest."
 
 
 def _comment(text: str) -> str:

@@ -7,32 +7,16 @@ import numpy as np
 from ..support.arrays import Floats
 from ..trips.coverage import Coverage
 from ..trips.places import Places
-from ..trips.workspace import Workspace
 from .options import Options
-from .regions import Regions, has_positions
+from .regions import Regions, region_centres
 from .shrinkage import pad, route_lengths
+from .totals import Totals
 
 ENOUGH_TRIPS = 10  # for a mean, or a region's destinations
 ENOUGH_FOR_PROFILE = 480  # twenty for each hour of the day
 SHORTEST_MINUTES = 1.0  # the simulator's work grows with the inverse of the shortest mean trip
-TOP_MPH = 100  # a recorded distance that implies more is a fault of the meter
 ASSUMED_MPH = 12.0
 DETOUR = 1.3  # miles of road per mile of straight line
-
-
-@dataclass(frozen=True)
-class Totals:
-    """Sums over the trips, by origin and destination region."""
-
-    by_hour: Floats
-    """(regions, 24) trips by origin and hour of the day."""
-    trips: Floats
-    minutes: Floats
-    fares: Floats
-    measured_trips: Floats
-    """Those with a credible distance, to which the next two belong."""
-    measured_minutes: Floats
-    miles: Floats
 
 
 @dataclass(frozen=True)
@@ -44,31 +28,6 @@ class Estimates:
     trip_minutes: Floats
     miles: Floats
     miles_source: str
-
-
-def add_up(workspace: Workspace, regions: Regions) -> Totals:
-    count = len(regions.names)
-    workspace.store(
-        "membership",
-        place=("INTEGER", range(len(regions.of_place))),
-        region=("INTEGER", regions.of_place.tolist()),
-    )
-    origin, destination, hour, *sums = workspace.columns(
-        f"""WITH regions AS (FROM places JOIN membership USING (place))
-        SELECT a.region AS a, b.region AS b, hour(start),
-            count(*), sum(seconds)::DOUBLE / 60, sum(fare)::DOUBLE, count(*) FILTER (measured),
-            (sum(seconds) FILTER (measured))::DOUBLE / 60, (sum(miles) FILTER (measured))::DOUBLE
-        FROM (SELECT *, miles > 0 AND miles < seconds / 3600 * {TOP_MPH} AS measured FROM trips)
-        JOIN regions a ON a.text = origin JOIN regions b ON b.text = destination
-        GROUP BY 1, 2, 3 ORDER BY 1, 2, 3"""
-    )
-
-    def table(column: Floats, width: int, values: Floats) -> Floats:
-        cells = (origin * width + column).astype(int)
-        total = np.bincount(cells, np.nan_to_num(values), count * width)
-        return total.reshape(count, width).astype(float)
-
-    return Totals(table(hour, 24, sums[0]), *(table(destination, count, each) for each in sums))
 
 
 def estimate(
@@ -109,16 +68,9 @@ def _profiles(rates: Floats, pickups: Floats) -> Floats:
 
 def _straight_miles(places: Places, regions: Regions) -> Floats | None:
     """Between the regions' centres of traffic, if all have one."""
-    if not has_positions(places):
+    if (centres := region_centres(places, regions)) is None:
         return None
-    weights = places.visits * places.located
-    traffic = np.bincount(regions.of_place, weights)
-    if not traffic.all():
-        return None
-    north, east = (
-        np.bincount(regions.of_place, weights * np.nan_to_num(axis)) / traffic
-        for axis in places.miles_from_centre().T
-    )
+    north, east = centres.T
     return np.asarray(np.hypot(north - north[:, None], east - east[:, None]))
 
 

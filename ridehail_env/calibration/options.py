@@ -20,6 +20,8 @@ class Options(Reading):
     """Real trips per row: 100 for a sample of 1%."""
     pickup_cost: float = 1.0
     hourly: bool = True
+    streets: bool = False
+    """Add pickup times, moves, periods of the day and the spread of trip times."""
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -36,8 +38,8 @@ class Options(Reading):
             flag, value = "--" + option.name.replace("_", "-"), getattr(self, option.name)
             if option.name == "columns":
                 words += [word for pair in value.items() for word in ("--column", "=".join(pair))]
-            elif option.name == "hourly":
-                words += [] if value else ["--no-hourly"]
+            elif isinstance(option.default, bool):
+                words += [] if value == option.default else [flag if value else f"--no-{flag[2:]}"]
             elif value != option.default:
                 words += [flag, Path(value).name if option.name == "zones" else str(value)]
         return shlex.join(words)

@@ -9,10 +9,13 @@ from ..trips.places import survey_places
 from ..trips.table import FileNames, open_trips
 from ..trips.workspace import Workspace
 from .city import build_city, busy_load
-from .estimates import add_up, estimate
+from .estimates import estimate
 from .options import Options
+from .provenance import with_provenance
 from .regions import form_regions
 from .result import Calibration
+from .streets import estimate_streets
+from .totals import add_up
 
 FEW_CARS_PER_REGION = 2
 
@@ -37,12 +40,14 @@ def calibrate(
             regions = form_regions(workspace, places, zone_table, options.regions)
         totals = add_up(workspace, regions)
     estimates = estimate(totals, period, places, regions, options)
-    used, load = int(totals.trips.sum()), busy_load(estimates)
+    streets = estimate_streets(totals, estimates) if options.streets else None
+    used, load = int(totals.trips.sum()), busy_load(estimates, streets)
     description = f"Calibrated from {used:,} trips, {period.start.date()} to {period.end.date()}"
     _note_doubts(workspace, period, options, used, load / len(regions.names))
+    city = build_city(name, description, regions.names, estimates, streets, options)
     progress(1.0)
     return Calibration(
-        scenario=build_city(name, description, regions.names, estimates, options),
+        scenario=with_provenance(city, places, zone_table, regions, period, options.scale),
         rows_used=used,
         dropped=workspace.dropped,
         mean_trip_minutes=float(totals.minutes.sum() / used),
@@ -55,6 +60,7 @@ def calibrate(
         period=period,
         places=places,
         regions=regions,
+        streets=streets,
     )
 
 

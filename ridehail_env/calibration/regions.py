@@ -26,6 +26,8 @@ class Regions:
     of_place: Ints
     method: str
     """How they were formed, to follow the word "grouped"."""
+    centres: Floats | None = None
+    """(regions, 2) if grouped by position: each place joined the nearest of these, in miles."""
 
 
 def form_regions(
@@ -35,31 +37,43 @@ def form_regions(
         return _from_table(workspace, places, table, wanted)
     available = int(np.count_nonzero(places.pickups))
     count = wanted or min(DEFAULT_REGIONS, available)
+    centres = None
     if count == len(places.keys):
         labels, method = np.arange(count), "one place to a region"
+        centres = None if places.are_zones else _positions(workspace, places)
     elif count > available:
         raise InputError(
             f"--regions {count}: trips begin in only {available} places. Ask for at most that many."
         )
     elif not places.are_zones or has_positions(places):
-        labels, method = (
-            cluster(_positions(workspace, places), places.pickups, count),
-            "by position",
-        )
+        labels, centres = cluster(_positions(workspace, places), places.pickups, count)
+        method = "by position"
     else:
         features = flow_features(*zone_travel(workspace, places), dimensions=count)
-        labels, method = cluster(features, places.pickups, count), "by flows and trip times"
-    return _named(places, table, labels, method)
+        labels, method = cluster(features, places.pickups, count)[0], "by flows and trip times"
+    return _named(places, table, labels, method, centres)
 
 
 def has_positions(places: Places) -> bool:
     return bool(places.visits[places.located].sum() >= LOCATED_SHARE * places.visits.sum())
 
 
-def cluster(points: Floats, pickups: Floats, count: int) -> Ints:
-    """K-means over pickups, so that regions are small where demand is dense."""
+def region_centres(places: Places, regions: Regions) -> Floats | None:
+    """(regions, 2) the centres of traffic in miles from the city's, if all regions have one."""
+    if not has_positions(places):
+        return None
+    weights = places.visits * places.located
+    traffic = np.bincount(regions.of_place, weights)
+    if not traffic.all():
+        return None
+    axes = np.nan_to_num(places.miles_from_centre()).T
+    return np.column_stack([np.bincount(regions.of_place, weights * at) / traffic for at in axes])
+
+
+def cluster(points: Floats, pickups: Floats, count: int) -> tuple[Ints, Floats]:
+    """Labels and centres by k-means over pickups, so that regions are small where many ride."""
     weights = pickups.copy()
-    labels = _k_means(points, weights, count)
+    labels, centres = _k_means(points, weights, count)
     for _ in range(count):
         demand = np.bincount(labels, pickups, count)
         if demand.min() >= LEAST_SHARE * demand.mean():
@@ -68,11 +82,11 @@ def cluster(points: Floats, pickups: Floats, count: int) -> Ints:
         weights[labels == demand.argmin()] = 0
         if len(np.unique(points[weights > 0], axis=0)) < count:
             break
-        labels = _k_means(points, weights, count)
-    return labels
+        labels, centres = _k_means(points, weights, count)
+    return labels, centres
 
 
-def _k_means(points: Floats, weights: Floats, count: int) -> Ints:
+def _k_means(points: Floats, weights: Floats, count: int) -> tuple[Ints, Floats]:
     # SciPy's k-means takes no weights, so it gets evenly spaced draws from them.
     draws = (np.arange(SAMPLE_POINTS) + 0.5) / SAMPLE_POINTS * weights.sum()
     sample = points[np.searchsorted(np.cumsum(weights), draws)]
@@ -90,7 +104,7 @@ def _k_means(points: Floats, weights: Floats, count: int) -> Ints:
     if not fits:
         raise InputError(f"--regions {count}: too few places can be told apart. Ask for fewer.")
     best = min(fits, key=lambda centres: float(np.square(vq(sample, centres)[1]).sum()))
-    return np.asarray(vq(points, best)[0], dtype=np.int64)
+    return np.asarray(vq(points, best)[0], dtype=np.int64), best
 
 
 def _positions(workspace: Workspace, places: Places) -> Floats:
@@ -112,22 +126,29 @@ def _positions(workspace: Workspace, places: Places) -> Floats:
     return points
 
 
-def _named(places: Places, table: ZoneTable, labels: Ints, method: str) -> Regions:
+def _named(
+    places: Places, table: ZoneTable, labels: Ints, method: str, centres: Floats | None
+) -> Regions:
     """Name a region after its busiest zone; without zones, number them from the busiest down."""
     members = [np.flatnonzero(labels == label) for label in np.unique(labels)]
     if places.are_zones:
         members.sort(key=lambda group: group[places.pickups[group].argmax()])
         busiest = [group[places.pickups[group].argmax()] for group in members]
         names = [table.names.get(places.keys[place], places.names[place]) for place in busiest]
-        if len(set(map(str.casefold, names))) < len(names):
-            names = [places.names[place] for place in busiest]
+        folded = [name.casefold() for name in names]
+        if len(set(folded)) < len(names):
+            names = [
+                name if folded.count(name.casefold()) == 1 else f"{name} ({places.names[place]})"
+                for name, place in zip(names, busiest, strict=True)
+            ]
     else:
         members.sort(key=lambda group: -places.pickups[group].sum())
         names = [str(number + 1) for number in range(len(members))]
     of_place = np.empty_like(labels)
     for region, group in enumerate(members):
         of_place[group] = region
-    return Regions(names, of_place, method)
+    order = [labels[group[0]] for group in members]
+    return Regions(names, of_place, method, None if centres is None else centres[order])
 
 
 def _from_table(

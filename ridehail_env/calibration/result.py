@@ -11,6 +11,7 @@ from ..trips.coverage import Coverage
 from ..trips.places import Places
 from .options import Options
 from .regions import Regions
+from .streets import Streets
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,7 @@ class Calibration:
     period: Coverage
     places: Places
     regions: Regions
+    streets: Streets | None = None
 
     @property
     def rows_read(self) -> int:

@@ -35,6 +35,20 @@ def check_city(city: "Scenario") -> None:
         _check_destination_shares(city.regions)
     if not any(region.demand and any(region.hourly_demand or [1]) for region in city.regions):
         raise InputError("demand: no region ever has a customer. Set one above 0.")
+    _check_provenance(city)
+
+
+def _check_provenance(city: "Scenario") -> None:
+    homes: dict[str, str] = {}
+    for region in city.regions:
+        for zone in region.zones:
+            if (home := homes.setdefault(zone.casefold(), region.name)) != region.name:
+                raise InputError(
+                    f"region {region.name!r}, zones: {zone!r} is also in {home!r}. Keep one."
+                )
+    for first, last in city.records.days if city.records else ():
+        if first > last:
+            raise InputError(f"records, days: {first} is after {last}. Swap them.")
     placed = [region.position is not None for region in city.regions]
     if any(placed) and not all(placed):
         raise InputError(

@@ -2,6 +2,7 @@
 
 import math
 import unicodedata
+from datetime import date
 from typing import Annotated, Any
 
 import numpy as np
@@ -37,6 +38,15 @@ def _flag(value: Any) -> Any:
     return bool(value)
 
 
+def _day(value: Any) -> Any:
+    # Pydantic would read a number as seconds since 1970.
+    if isinstance(value, int | float):
+        raise ValueError(f"should be a day such as 2024-03-01, not {value!r}")
+    return value
+
+
+Day = Annotated[date, BeforeValidator(_day)]
+Zone = Annotated[str, Field(min_length=1), BeforeValidator(_name)]
 Name = Annotated[str, Field(min_length=1, max_length=200), BeforeValidator(_name)]
 Amount = Annotated[float, Field(ge=0, le=MAX_MAGNITUDE), BeforeValidator(_number)]
 Positive = Annotated[float, Field(gt=0, le=MAX_MAGNITUDE), BeforeValidator(_number)]

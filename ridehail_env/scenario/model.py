@@ -1,6 +1,7 @@
 """What a city is: a frozen, validated description. Money is in dollars, rates are per hour."""
 
 from collections.abc import Mapping
+from datetime import date
 from typing import Any, Literal, Self
 
 from pydantic import (
@@ -16,7 +17,7 @@ from pydantic_core import ErrorDetails
 
 from ..errors import InputError, suggest
 from .checks import check_city, resolved_names
-from .fields import Amount, Cars, Flag, Hour, Latitude, Longitude, Name, Positive, Spread
+from .fields import Amount, Cars, Day, Flag, Hour, Latitude, Longitude, Name, Positive, Spread, Zone
 from .limits import MAX_REGIONS
 
 FORMAT_VERSION = 1
@@ -38,9 +39,9 @@ class _Part(BaseModel):
     __init__.__pydantic_base_init__ = True  # type: ignore[attr-defined]
 
     @model_serializer(mode="wrap")
-    def _without_unused_streets(self, serialize: SerializerFunctionWrapHandler) -> Any:
-        """A city of the paper's model is written as if the keys of streets did not exist."""
-        optional = ("fixed_prices", "move_to", "periods")
+    def _without_unused_keys(self, serialize: SerializerFunctionWrapHandler) -> Any:
+        """A city of the paper's model is written as if the optional keys did not exist."""
+        optional = ("fixed_prices", "move_to", "periods", "zones", "catchment", "records")
         return {
             key: value for key, value in serialize(self).items() if value or key not in optional
         }
@@ -53,6 +54,20 @@ class Period(_Part):
     to_hour: Hour
     destinations: tuple[Amount, ...] | None = None
     trip_minutes: tuple[Positive, ...] | None = None
+
+
+class Records(_Part):
+    """What a calibrated city keeps of its trip records, for a replay."""
+
+    scale: Positive = 1.0
+    """The customers that each record stands for."""
+    days: tuple[tuple[Day, Day], ...] = ()
+    """The first and last of each run of days that it was calibrated on."""
+    middle: tuple[Latitude, Longitude] | None = None
+    """Where the flat map touches the globe, on which catchments are measured."""
+
+    def covers(self, day: date) -> bool:
+        return any(first <= day <= last for first, last in self.days)
 
 
 class Region(_Part):
@@ -84,6 +99,10 @@ class Region(_Part):
     periods: tuple[Period, ...] = ()
     position: tuple[Latitude, Longitude] | None = None
     """Latitude and longitude in degrees, for pictures."""
+    zones: tuple[Zone, ...] = ()
+    """The zones of trip records that lie here."""
+    catchment: tuple[Latitude, Longitude, Amount] | None = None
+    """A centre and a reach in miles. A recorded point lies here if this centre is its nearest."""
 
 
 class Scenario(_Part):
@@ -104,6 +123,7 @@ class Scenario(_Part):
     """Makes drives lognormal, with this coefficient of variation. Without it, exponential."""
     fixed_prices: Flag = False
     """Hold the nominal prices, whatever the action says."""
+    records: Records | None = None
     regions: tuple[Region, ...]
 
     def __init__(self, /, **fields: Any) -> None:
@@ -117,6 +137,11 @@ class Scenario(_Part):
     def replace_in_regions(self, **changes: Any) -> Self:
         """A validated copy with the same change made to every region."""
         return self.replace(regions=[{**dict(region), **changes} for region in self.regions])
+
+    def without_provenance(self) -> Self:
+        """The same city without what only pictures and replays use."""
+        bare = self.replace_in_regions(position=None, zones=(), catchment=None)
+        return bare.replace(records=None)
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data for JSON or TOML, from which `Scenario(**data)` rebuilds this city."""
@@ -179,7 +204,12 @@ def _explain(problem: ErrorDetails, kind: type[_Part], fields: Mapping[str, Any]
     where = ", ".join(f"entry {part + 1}" if isinstance(part, int) else part for part in path)
     if problem["type"] == "extra_forbidden":
         key = str(path[-1])
-        owner = Period if "periods" in path[:-1] else Region if in_region else kind
+        parts: dict[object, type[_Part]] = {"periods": Period, "records": Records}
+        owner = next((parts[p] for p in path[:-1] if p in parts), Region if in_region else kind)
+        if owner is Records and key in Scenario.model_fields:
+            return f"{where}: this key belongs to the city. Move it above [records]."
+        if owner is Period:
+            return f"{where}: no key of a period. {suggest(key, Period.model_fields)}"
         if owner is not Scenario and key in Scenario.model_fields:
             return f"{where}: this key belongs to the city. Move it above the first [[regions]]."
         if key in Region.model_fields:

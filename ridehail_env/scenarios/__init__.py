@@ -50,7 +50,8 @@ def _scale_market(city: Scenario, market_size: int) -> Scenario:
         raise InputError(str(error).replace("fleet_size", "market_size")) from None
     scale = resized.fleet_size / city.fleet_size
     return resized.replace(
-        regions=[{**dict(region), "demand": region.demand * scale} for region in city.regions]
+        regions=[{**dict(region), "demand": region.demand * scale} for region in city.regions],
+        records=city.records and {**dict(city.records), "scale": city.records.scale * scale},
     )
 
 

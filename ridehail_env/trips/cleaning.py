@@ -4,6 +4,7 @@ from .reading import Reading
 from .workspace import Workspace
 
 MAX_TRIP_SECONDS = 3 * 3600
+TOP_MPH = 100  # a recorded distance that implies more is a fault of the meter
 MAX_FARE_MULTIPLE = 100  # of the typical fare; one meter that reads 998,310 would move the mean
 
 
@@ -18,6 +19,9 @@ def drop_faulty(workspace: Workspace, options: Reading) -> None:
         typical = workspace.value("SELECT exp(avg(ln(fare)::DECIMAL(9, 4))) FROM trips")
         workspace.drop("implausible fare", f"fare > {MAX_FARE_MULTIPLE * typical}")
     workspace.drop("unknown place", "origin IS NULL OR destination IS NULL")
+    workspace.rows(
+        f"UPDATE trips SET miles = NULL WHERE miles <= 0 OR miles >= seconds / 3600 * {TOP_MPH}"
+    )
 
 
 def drop_outside_dates(workspace: Workspace, options: Reading) -> None:

@@ -23,6 +23,7 @@ from .times import time_readers, with_moments
 from .workspace import Workspace, literal
 
 CELLS_PER_DEGREE = 500  # coordinates are pooled in cells about 200 metres across
+CELL_MARK = "@cell "  # begins the key of a cell, and of no zone
 TOLERATED_SHARE, TOLERATED_ROWS = 0.01, 3  # more broken rows than both mean we misread the file
 TLC_UNKNOWN_ZONES = (264, 265)
 
@@ -30,6 +31,8 @@ TLC_UNKNOWN_ZONES = (264, 265)
 _TYPES = {
     "start": "TIMESTAMP",
     "seconds": "DECIMAL(18, 3)",
+    "clocked": "BOOLEAN DEFAULT true",
+    "pickup_seconds": "DECIMAL(18, 3)",
     "fare": "DECIMAL(18, 4)",
     "miles": "DECIMAL(18, 4)",
     **dict.fromkeys(ZONES, "VARCHAR"),
@@ -210,7 +213,7 @@ def _places(columns: Mapping[str, Column]) -> dict[str, str]:
             row, column = (f"round({angle} * {CELLS_PER_DEGREE})::INT" for angle in (lat, lon))
             for name, sql in ((f"{end}_lat", lat), (f"{end}_lon", lon)):
                 fields[name] = f"CASE WHEN {valid} THEN {sql} END"
-            fields[end] = f"CASE WHEN {valid} THEN {row} || '/' || {column} END"
+            fields[end] = f"CASE WHEN {valid} THEN '{CELL_MARK}' || {row} || '/' || {column} END"
         if zone := columns.get(end):
             fields[end] = zone.sql
             if fold(zone.header).endswith("locationid"):

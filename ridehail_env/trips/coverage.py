@@ -5,7 +5,7 @@ counts as covered where there are trips, or where chance alone could have left i
 """
 
 from dataclasses import dataclass
-from datetime import datetime, timedelta
+from datetime import date, datetime, timedelta
 
 import numpy as np
 
@@ -31,6 +31,7 @@ class Coverage:
     hours: Floats
     """(24,) how long each hour of the day was observed, over all days."""
     has_time_of_day: bool
+    days: tuple[date, ...]
 
 
 def settle_coverage(workspace: Workspace, options: Reading) -> Coverage:
@@ -63,7 +64,8 @@ def settle_coverage(workspace: Workspace, options: Reading) -> Coverage:
 
     begins, ends = _chosen_spans(days, opens, closes, options)
     hours = np.bincount(begins % DAY // 60, (ends - begins) / 60, 24).astype(float)
-    return Coverage(_moment(begins[0]), _moment(ends[-1] - 1), hours, has_time_of_day=not flaw)
+    dates = tuple(_moment(DAY * day).date() for day in np.unique(begins // DAY))
+    return Coverage(_moment(begins[0]), _moment(ends[-1] - 1), hours, not flaw, dates)
 
 
 def _chosen_spans(days: Ints, opens: Ints, closes: Ints, options: Reading) -> tuple[Ints, Ints]:

@@ -7,10 +7,10 @@ import numpy as np
 
 from ..errors import InputError
 from ..support.arrays import Bools, Floats
-from .conversion import TripFile
+from .conversion import CELL_MARK, TripFile
 from .reading import Reading
 from .workspace import Workspace
-from .zones import ZoneTable, read_zone_table, zone_key, zone_name
+from .zones import ZoneTable, natural_order, read_zone_table, zone_key, zone_name
 
 MILES_PER_DEGREE = 69.1
 # A point is far from the city beyond both this distance and this multiple of the radius that
@@ -42,12 +42,31 @@ class Places:
     def visits(self) -> Floats:
         return self.pickups + self.dropoffs
 
-    def miles_from_centre(self) -> Floats:
-        """(places, 2) north and east of the median trip end."""
+    @property
+    def middle(self) -> Floats:
+        """The latitude and longitude of the median trip end."""
         known, weights = self.degrees[self.located], self.visits[self.located]
-        centre = np.quantile(known, 0.5, axis=0, weights=weights, method="inverted_cdf")
-        offsets = (self.degrees - centre + 180) % 360 - 180
-        return np.asarray(offsets * MILES_PER_DEGREE * [1, np.cos(np.radians(centre[0]))])
+        return np.asarray(np.quantile(known, 0.5, axis=0, weights=weights, method="inverted_cdf"))
+
+    def miles_from_centre(self) -> Floats:
+        """(places, 2) north and east of the middle."""
+        return miles_from(self.degrees, self.middle)
+
+
+def miles_from(degrees: Floats, middle: Floats) -> Floats:
+    """Points on a flat map, in miles north and east of its middle."""
+    offsets = (degrees - middle + 180) % 360 - 180
+    return np.asarray(offsets * MILES_PER_DEGREE * [1, np.cos(np.radians(middle[0]))])
+
+
+def degrees_at(miles: Floats, middle: Floats) -> Floats:
+    """The inverse of `miles_from`."""
+    offsets = miles / MILES_PER_DEGREE / [1, np.cos(np.radians(middle[0]))]
+    return np.asarray((middle + offsets + 180) % 360 - 180)
+
+
+def is_cell(key: str) -> bool:
+    return key.startswith(CELL_MARK)
 
 
 def drop_unknown_places(
@@ -96,11 +115,6 @@ def survey_places(workspace: Workspace, files: Sequence[TripFile], table: ZoneTa
     spellings = dict(zip(text_keys, texts, strict=True))
     names = [zone_name(spellings[key]) for key in keys]
     return Places(keys, names, are_zones, pickups, dropoffs, degrees)
-
-
-def natural_order(name: str) -> tuple[bool, int, str]:
-    """Numbers by size, then words."""
-    return not name.isdecimal(), len(name) if name.isdecimal() else 0, name
 
 
 def _far_away(places: Places) -> list[str]:

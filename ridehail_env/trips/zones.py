@@ -47,6 +47,11 @@ def zone_key(text: str) -> str | None:
     return None if key in _UNKNOWN else key
 
 
+def natural_order(name: str) -> tuple[bool, int, str]:
+    """Numbers by size, then words."""
+    return not name.isdecimal(), len(name) if name.isdecimal() else 0, name
+
+
 def read_zone_table(workspace: Workspace, options: Reading, keys: Collection[str]) -> ZoneTable:
     """Read `options.zones`, by whichever of its ids or names match the trips' zones best."""
     if options.zones is None:

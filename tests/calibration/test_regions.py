@@ -90,7 +90,7 @@ def test_one_odd_trip_does_not_set_a_pairs_time(tmp_path):
 
 def test_an_outpost_is_no_region():
     points = np.array([[0.0, 0], [1, 0], [200, 0]])
-    first, second, outpost = cluster(points, np.array([500.0, 500, 2]), 2)
+    first, second, outpost = cluster(points, np.array([500.0, 500, 2]), 2)[0]
     assert first != second == outpost
 
 

@@ -1,0 +1,125 @@
+"""Find the few periods of the day in which trips differ, and estimate each one's trips.
+
+The day is cut where the marginal likelihood is highest, so a city that never changes gets no
+period. Each period then leans on the whole day, as much as the data say that periods are alike.
+"""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+from scipy.special import gammaln
+
+from ..support.arrays import Floats, Ints
+from .shrinkage import pad
+from .totals import Totals
+
+MAX_PERIODS = 6
+MAX_ENTRIES = 400_000  # of periods times pairs, which keeps the file within its limit
+TELLING_PAIRS = 2000  # the busiest pairs decide where the day is cut
+CUT_PENALTY = 6.0  # in log likelihood, for having picked the best of many cuts
+ENOUGH_FOR_PACE = 30
+# In cutting, a period is expected to differ from the day by about this much.
+USUAL_STRENGTH, USUAL_TIME_CHANGE = 100.0, 0.15
+STRENGTHS = np.geomspace(1, 1e6, 25)
+
+
+@dataclass(frozen=True)
+class DayPart:
+    hours: Ints
+    """In order; they may run over midnight."""
+    destinations: Floats
+    trip_minutes: Floats
+
+
+def cut_day(totals: Totals, spread: float) -> list[Ints]:
+    """The hours of each period; one period if the trips show no change."""
+    most = min(MAX_PERIODS, MAX_ENTRIES // totals.trips.size)
+    scores = _span_scores(totals, max(spread, 0.01)) - CUT_PENALTY
+    best, cuts = scores[0, 24], [0, 24]
+    for first in range(24):
+        ways = {first: (0.0, [first])}  # the best cuts that reach each hour
+        for _ in range(most):
+            ways = {
+                stop: max(
+                    (score + scores[start % 24, stop - start], [*way, stop])
+                    for start, (score, way) in ways.items()
+                    if start < stop
+                )
+                for stop in range(min(ways) + 1, first + 25)
+            }
+            if ways[first + 24][0] > best + 1e-6:
+                best, cuts = ways[first + 24]
+    return [np.arange(start, stop) % 24 for start, stop in pairwise(cuts)]
+
+
+def _span_scores(totals: Totals, spread: float) -> Floats:
+    """(first hour, length) the log likelihood gained by letting a span differ from the day."""
+    pairs = np.argsort(-totals.trips, axis=None, kind="stable")[:TELLING_PAIRS]
+    pairs = pairs[totals.trips.ravel()[pairs] > 0]
+    origin = np.unique(pairs // len(totals.trips), return_inverse=True)[1]
+    trips, minutes = (
+        table.reshape(24, -1)[:, pairs] for table in (totals.hourly_trips, totals.hourly_minutes)
+    )
+    shares = trips.sum(axis=0) / np.bincount(origin, trips.sum(axis=0))[origin]
+    excess = minutes * trips.sum(axis=0) / minutes.sum(axis=0) - trips  # in mean trips of the pair
+    scores = np.zeros((24, 25))
+    for first in range(24):
+        counts, sums = (np.roll(table, -first, axis=0).cumsum(axis=0) for table in (trips, excess))
+        pace = sums.sum(axis=1) / np.maximum(counts.sum(axis=1), 1)
+        scores[first, 1:] = (
+            _flow_evidence(counts, origin, shares, USUAL_STRENGTH)
+            + _time_evidence(sums.sum(axis=1), counts.sum(axis=1), spread)
+            + _time_evidence(sums - pace[:, None] * counts, counts, spread).sum(axis=1)
+        )
+    return scores
+
+
+def _flow_evidence(counts: Floats, origin: Ints, shares: Floats, strength: float) -> Floats:
+    """For each row of counts by pair: Dirichlet-multinomial, worth `strength` trips of the day."""
+    pickups = np.array([np.bincount(origin, row) for row in counts])
+    by_pair = gammaln(strength * shares + counts) - gammaln(strength * shares)
+    by_origin = gammaln(strength + pickups) - gammaln(strength)
+    return np.asarray(by_pair.sum(axis=1) - by_origin.sum(axis=1))
+
+
+def _time_evidence(excess: Floats, count: Floats, spread: float) -> Floats:
+    """The log Bayes factor for a normal shift in the mean of relative trip times."""
+    ratio = (USUAL_TIME_CHANGE / spread) ** 2
+    fit = (excess / spread) ** 2 * ratio / (1 + count * ratio)
+    return np.asarray((fit - np.log1p(count * ratio)) / 2)
+
+
+def day_parts(
+    totals: Totals, spans: list[Ints], destinations: Floats, trip_minutes: Floats, spread: float
+) -> list[DayPart]:
+    """Each span's trips, given those of the whole day."""
+    trips, minutes, scatter = totals.within(spans)
+    origin, _ = seen = np.nonzero(destinations)
+    strength = max(
+        STRENGTHS,
+        key=lambda k: _flow_evidence(trips[:, *seen], origin, destinations[seen], k).sum(),
+    )
+    shares = (trips + strength * destinations) / (trips.sum(axis=2, keepdims=True) + strength)
+    # Short trips vary far more than long ones, so each pair is judged by its own noise.
+    freedom = np.maximum(trips - 1, 0).sum(axis=0)
+    noise = pad(scatter.sum(axis=0), freedom, spread**2, ENOUGH_FOR_PACE) + 1e-9
+    times = _period_minutes(trips, minutes, trip_minutes, noise)
+    return [DayPart(*part) for part in zip(spans, shares, times, strict=True)]
+
+
+def _period_minutes(trips: Floats, minutes: Floats, usual: Floats, noise: Floats) -> Floats:
+    """A pair leans on its usual time, at the pace of the whole city's traffic in that period."""
+    pace = np.ones((len(trips), 1, 1))
+    for _ in range(10):
+        # A pair that is driven mostly at night has the night's pace in its usual time already.
+        base = usual / pad((trips * pace).sum(axis=0), trips.sum(axis=0), 1.0, 1)
+        pace = pad((minutes / base).sum(axis=(1, 2)), trips.sum(axis=(1, 2)), 1.0, ENOUGH_FOR_PACE)
+        pace = pace[:, None, None]
+    expected = base * pace
+    excess = minutes / expected - trips
+    # What the pairs' means scatter by beyond chance, less the share that the usual times absorb.
+    free = 1 - trips / np.maximum(trips.sum(axis=0), 1)
+    beyond = (excess**2 / np.maximum(trips, 1) / noise - free * (trips > 0)).sum()
+    variance = max(beyond, 0) / max((trips * free / noise).sum(), 1)
+    return np.asarray(expected * (1 + excess * variance / (trips * variance + noise)))

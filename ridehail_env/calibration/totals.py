@@ -1,0 +1,80 @@
+"""Add up the trips by hour of the day and pair of regions. Every estimate rests on these sums."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..support.arrays import Floats, Ints
+from ..trips.workspace import Workspace
+from .regions import Regions
+
+
+@dataclass(frozen=True)
+class Totals:
+    hourly_trips: Floats
+    """(24, regions, regions) by hour, origin and destination."""
+    hourly_minutes: Floats
+    hourly_squares: Floats
+    """Of the trips' minutes."""
+    by_hour: Floats
+    """(regions, 24) the trips whose time of day is known, by origin."""
+    trips: Floats
+    """(regions, regions) by origin and destination."""
+    minutes: Floats
+    fares: Floats
+    measured_trips: Floats
+    """Those with a credible distance, to which the next two belong."""
+    measured_minutes: Floats
+    miles: Floats
+    timed_pickups: Floats
+    """(regions,) the trips with a recorded pickup, to which the next belongs."""
+    pickup_minutes: Floats
+
+    def within(self, spans: list[Ints]) -> tuple[Floats, Floats, Floats]:
+        """(spans, regions, regions) trips, minutes, and squared deviations relative to the mean."""
+        trips, minutes, squares = (
+            np.array([table[hours].sum(axis=0) for hours in spans])
+            for table in (self.hourly_trips, self.hourly_minutes, self.hourly_squares)
+        )
+        scatter = squares * (trips / np.where(trips, minutes, 1)) ** 2 - trips
+        return trips, minutes, scatter.clip(0)
+
+
+def add_up(workspace: Workspace, regions: Regions) -> Totals:
+    count = len(regions.names)
+    origin, destination, hour, *sums = workspace.columns(
+        f"""SELECT from_region, to_region, if(clocked, hour(start), 24),
+            count(*), sum(seconds)::DOUBLE / 60,
+            sum(seconds::DECIMAL(9, 3) * seconds::DECIMAL(9, 3))::DOUBLE / 3600,
+            sum(fare)::DOUBLE, count(miles), (sum(seconds) FILTER (miles > 0))::DOUBLE / 60,
+            sum(miles)::DOUBLE, count(pickup_seconds), sum(pickup_seconds)::DOUBLE / 60
+        FROM {trips_by_region(workspace, regions.of_place)} GROUP BY 1, 2, 3 ORDER BY 1, 2, 3"""
+    )
+    pair = (origin * count + destination).astype(int)
+
+    def by_pair(values: Floats) -> Floats:
+        return np.bincount(pair, np.nan_to_num(values), count**2).reshape(count, -1).astype(float)
+
+    def by_hour(values: Floats) -> Floats:
+        table = np.zeros((25, count**2))
+        table[hour.astype(int), pair] = values
+        return table[:24].reshape(24, count, count)
+
+    trips, minutes, squares = map(by_hour, sums[:3])
+    return Totals(
+        *(trips, minutes, squares, trips.sum(axis=2).T.copy()),
+        *map(by_pair, [*sums[:2], *sums[3:7]]),
+        *(by_pair(values).sum(axis=1) for values in sums[7:]),
+    )
+
+
+def trips_by_region(workspace: Workspace, of_place: Ints) -> str:
+    """SQL for the trips with their `from_region` and `to_region`."""
+    workspace.store(
+        "membership",
+        place=("INTEGER", range(len(of_place))),
+        region=("INTEGER", of_place.tolist()),
+    )
+    return """(WITH regions AS (FROM places JOIN membership USING (place))
+        SELECT trips.*, a.region AS from_region, b.region AS to_region FROM trips
+        JOIN regions a ON a.text = origin JOIN regions b ON b.text = destination)"""
