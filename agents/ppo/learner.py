@@ -13,8 +13,8 @@ from stable_baselines3.common.logger import Logger
 from ridehail_env import Scenario
 
 from ..agent import Agent
+from ..runs.archive import Arrays, under
 from ..runs.log import PPO_COLUMNS
-from ..runs.saved import Arrays
 from ..runs.settings import Settings
 from ..seeds import Purpose, derive_seed
 from .buffer import QuietBuffer
@@ -142,7 +142,7 @@ class Learner:
     def restore(self, arrays: Arrays, rollouts_done: int) -> None:
         self.rollouts_done = rollouts_done
         continue_from(self._model, self._view.see(arrays["observations"]))
-        self._view.native.envs.set_state(_under(arrays, "envs"))
+        self._view.native.envs.set_state(under(arrays, "envs"))
         for name, module in self._modules().items():
             module.load_state_dict(_tensors(arrays, name))
             moments: dict[int, dict[str, torch.Tensor]] = {}
@@ -155,13 +155,5 @@ class Learner:
         return {"policy": self._model.policy, "luck": self._luck}
 
 
-def _under(arrays: Arrays, folder: str) -> Arrays:
-    return {
-        key.removeprefix(f"{folder}/"): value
-        for key, value in arrays.items()
-        if key.startswith(f"{folder}/")
-    }
-
-
 def _tensors(arrays: Arrays, folder: str) -> dict[str, torch.Tensor]:
-    return {key: torch.tensor(value) for key, value in _under(arrays, folder).items()}
+    return {key: torch.tensor(value) for key, value in under(arrays, folder).items()}

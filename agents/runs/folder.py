@@ -1,5 +1,6 @@
 """Guard a run's folder: one writer at a time, and nothing is replaced unasked."""
 
+import json
 from functools import cached_property
 from pathlib import Path
 from typing import Self
@@ -9,9 +10,13 @@ from filelock import FileLock, Timeout
 from ridehail_env import InputError, Scenario
 from ridehail_env.toolkit import prepare_folder
 
+from .archive import Arrays
 from .log import LOG, TENSORBOARD
-from .saved import CHECKPOINT, RUN, WEIGHTS, Arrays, Record, load_checkpoint, load_run
+from .saved import CHECKPOINT, RUN, WEIGHTS, Record, load_checkpoint, load_run
 from .settings import Settings
+
+RESULTS = "results.json"
+REPORT_FILES = ("report.html", "training.png", "results.csv", RESULTS)
 
 
 class RunFolder:
@@ -70,13 +75,23 @@ class RunFolder:
                     )
 
     def clear(self) -> None:
-        """Remove the run that is here, if any."""
+        """Remove the run that is here, if any, and the report on it."""
         if not self.holds_a_run:
             return
+        if self._holds_a_report():
+            for name in REPORT_FILES:
+                (self.path / name).unlink(missing_ok=True)
         for name in (RUN, WEIGHTS, CHECKPOINT, LOG):
             (self.path / name).unlink(missing_ok=True)
         for events in (self.path / TENSORBOARD).glob("events.out.tfevents.*"):
             events.unlink()
+
+    def _holds_a_report(self) -> bool:
+        """Files of those names may also be the user's own."""
+        try:
+            return bool(json.loads((self.path / RESULTS).read_bytes())["command"] == "train")
+        except (OSError, ValueError, LookupError, TypeError):
+            return False
 
     def _check_same_run(self, scenario: Scenario, settings: Settings) -> None:
         record = self.record()

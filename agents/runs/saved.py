@@ -6,31 +6,24 @@ checkpoint.npz   while the run is unfinished: all that is needed to continue it
 """
 
 import hashlib
-import io
 import json
-import zipfile
-import zlib
-from collections.abc import Mapping
 from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
-from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from ridehail_env import InputError, Scenario
-from ridehail_env.toolkit import replacing, write_text
+from ridehail_env.toolkit import write_text
 
+from .archive import Arrays, read_arrays, write_arrays
 from .settings import Settings
 
 FORMAT_VERSION = 1
 RUN, WEIGHTS, CHECKPOINT = "run.json", "weights.npz", "checkpoint.npz"
 LIBRARIES = ("ridehail", "gymnasium", "stable-baselines3", "torch", "numba", "numpy")
-MAX_UNPACKED_BYTES = 4 * 2**30
-
-Arrays = Mapping[str, NDArray[Any]]
 
 
 class Record(BaseModel):
@@ -47,11 +40,16 @@ class Record(BaseModel):
     versions: dict[str, str]
     curve: list[tuple[int, float]]
     """Steps, and the cost per hour of the exploring policy up to there."""
+    checks: list[tuple[int, float]] = []
+    """Steps, and the cost per hour of the policy of that moment, acting without noise."""
     train_seconds: float
     priorities: Literal["greedy", "sampled"] = "greedy"
     validation_costs: dict[str, float] = {}
     """By which `priorities` was chosen."""
     weights_sha256: str = ""
+
+    def check_columns(self) -> tuple[list[int], list[float]]:
+        return [steps for steps, _ in self.checks], [cost for _, cost in self.checks]
 
     def curve_columns(self) -> tuple[list[int], list[float]]:
         return [steps for steps, _ in self.curve], [cost for _, cost in self.curve]
@@ -71,7 +69,7 @@ def library_versions() -> dict[str, str]:
 
 def save_run(run: Run, folder: Path) -> None:
     # run.json comes last, because it is what marks the run as finished.
-    _write_arrays(folder / WEIGHTS, run.weights)
+    write_arrays(folder / WEIGHTS, run.weights)
     checksum = hashlib.sha256((folder / WEIGHTS).read_bytes()).hexdigest()
     record = run.record.model_copy(update={"weights_sha256": checksum})
     write_text(folder / RUN, record.model_dump_json(exclude_none=True) + "\n")
@@ -87,7 +85,7 @@ def load_run(folder: Path) -> Run:
         raise InputError(
             f"{folder / WEIGHTS} is damaged or from another run: its checksum differs."
         )
-    return Run(record, _read_arrays(folder / WEIGHTS, content))
+    return Run(record, read_arrays(folder / WEIGHTS, content))
 
 
 def scenario_of_run(folder: Path) -> Scenario:
@@ -97,12 +95,12 @@ def scenario_of_run(folder: Path) -> Scenario:
 def save_checkpoint(record: Record, arrays: Arrays, folder: Path) -> None:
     # One file, so that a kill cannot leave its parts from different moments.
     text = np.frombuffer(record.model_dump_json(exclude_none=True).encode(), np.uint8)
-    _write_arrays(folder / CHECKPOINT, {**arrays, "record": text})
+    write_arrays(folder / CHECKPOINT, {**arrays, "record": text})
 
 
 def load_checkpoint(folder: Path) -> tuple[Record, Arrays]:
     path = folder / CHECKPOINT
-    arrays = _read_arrays(path, path.read_bytes())
+    arrays = read_arrays(path, path.read_bytes())
     return _parse(path, arrays.pop("record", np.zeros(0)).tobytes()), arrays
 
 
@@ -132,19 +130,3 @@ def _parse(path: Path, content: bytes) -> Record:
         problem = error.errors()[0]
         where = ".".join(map(str, problem["loc"]))
         raise InputError(f"{path} is damaged: {where}: {problem['msg']}") from None
-
-
-def _write_arrays(path: Path, arrays: Arrays) -> None:
-    with replacing(path) as draft:
-        np.savez(draft, allow_pickle=False, **arrays)
-
-
-def _read_arrays(path: Path, content: bytes) -> dict[str, NDArray[Any]]:
-    try:
-        members = zipfile.ZipFile(io.BytesIO(content)).infolist()
-        if sum(member.file_size for member in members) > MAX_UNPACKED_BYTES:
-            raise ValueError("it unpacks to more than any run holds")
-        with np.load(io.BytesIO(content), allow_pickle=False) as archive:
-            return dict(archive)
-    except (ValueError, EOFError, MemoryError, zipfile.BadZipFile, zlib.error) as error:
-        raise InputError(f"{path} is damaged: {error}.") from None

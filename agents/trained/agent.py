@@ -64,4 +64,4 @@ def shipped_agent(scenario: Scenario, seed: int | None) -> TrainedAgent:
 
 
 def _substance(scenario: Scenario) -> Scenario:
-    return scenario.replace(name="city", description="")
+    return scenario.without_provenance().replace(name="city", description="")
