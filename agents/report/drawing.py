@@ -12,6 +12,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
+from ridehail_env.render.lettering import save_figure
+
 _LONGEST_NAME = 40
 _PAIRS = [colormaps["tab20"](k) for k in range(20)]
 _COLOURS = _PAIRS[::2] + _PAIRS[1::2]
@@ -56,7 +58,6 @@ def legend(owner: Axes | Figure, entries: Entries, **placement: Any) -> None:
 
 @contextmanager
 def missing_glyphs_allowed() -> Iterator[None]:
-    """A script that the font lacks shows as boxes in a picture, and in full in the tables."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         yield
@@ -64,6 +65,5 @@ def missing_glyphs_allowed() -> Iterator[None]:
 
 def png(figure: Figure, dpi: int = 130) -> bytes:
     picture = io.BytesIO()
-    with missing_glyphs_allowed():
-        figure.savefig(picture, format="png", dpi=dpi)
+    save_figure(figure, picture, format="png", dpi=dpi)
     return picture.getvalue()

@@ -1,13 +1,12 @@
 """Smooth shapes and text on a Pillow image."""
 
 from collections.abc import Sequence
-from functools import cache, lru_cache
-from pathlib import Path
 
-import matplotlib
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from PIL import Image, ImageDraw, ImageFont
+from PIL import Image, ImageDraw
+
+from .lettering import stencil
 
 Colour = tuple[int, ...]
 Frame = NDArray[np.uint8]
@@ -40,14 +39,18 @@ class Canvas:
     def line(self, points: ArrayLike, width: float, colour: Colour) -> None:
         self._pen.line(_zoomed(points), colour, round(_ZOOM * width))
 
-    def arrow(self, points: NDArray[np.float64], width: float, colour: Colour) -> None:
+    def arrow(
+        self, points: NDArray[np.float64], width: float, colour: Colour, dashed: bool = False
+    ) -> None:
         """Along the points, with its tip on the last."""
         tip, head = points[-1], 5 + 1.8 * width
         shaft = points[np.linalg.norm(points - tip, axis=1) > head]
         backward = (shaft[-1] if len(shaft) else points[0]) - tip
-        backward *= head / np.linalg.norm(backward)
+        backward = backward * head / np.linalg.norm(backward)
         sideways = backward[::-1] * (0.5, -0.5)
-        self.line([*shaft, tip + 0.8 * backward], width, colour)
+        path = np.array([*shaft, tip + 0.8 * backward])
+        for stroke in _dashes(path, 2 + 1.5 * width) if dashed else [path]:
+            self.line(stroke, width, colour)
         barbs = [tip + backward + sideways, tip + backward - sideways]
         self._arrowheads.append((_zoomed([tip, *barbs]), colour))
 
@@ -58,50 +61,27 @@ class Canvas:
         size: float,
         colour: Colour,
         *,
-        anchor: str = "mm",
+        anchor: str = "m",
         bold: bool = False,
     ) -> None:
-        """`anchor` is Pillow's: the left, middle or right of the text, then its height."""
-        stencil, left, top = _stencil(text, max(1, round(size)), bold, anchor)
-        self._texts.append((colour, (round(at[0]) + left, round(at[1]) + top), stencil))
+        """`anchor` puts the text's left, middle or right at the point: "l", "m" or "r"."""
+        mask, left, top = stencil(text, max(1, round(size)), bold, anchor)
+        self._texts.append((colour, (round(at[0]) + left, round(at[1]) + top), mask))
 
     def frame(self) -> Frame:
         for corners, colour in self._arrowheads:
             self._pen.polygon(corners, colour)
         image = self._image.reduce(_ZOOM)
-        for colour, corner, stencil in self._texts:
-            image.paste(colour, corner, stencil)
+        for colour, corner, mask in self._texts:
+            image.paste(colour, corner, mask)
         return np.array(image)
 
 
-def text_width(text: str, size: float, bold: bool = False) -> float:
-    return _font(round(size), bold).getlength(text)
-
-
-def fitted(text: str, size: float, room: float, bold: bool = False) -> str:
-    """The text, cut short if it is wider than `room`."""
-    shown, kept = text, min(len(text), int(room))
-    while kept > 1 and text_width(shown, size, bold) > room:
-        kept -= 1
-        shown = f"{text[:kept].rstrip()}…"
-    return shown
-
-
-@lru_cache(maxsize=8192)  # lettering is the slowest part of a frame, and most of it recurs
-def _stencil(text: str, size: int, bold: bool, anchor: str) -> tuple[Image.Image, int, int]:
-    """The text as a mask, and where its upper left corner lies from the anchor."""
-    font = _font(size, bold)
-    left, top, right, bottom = map(int, font.getbbox(text, anchor=anchor))
-    stencil = Image.new("L", (right - left, bottom - top))
-    ImageDraw.Draw(stencil).text((-left, -top), text, 255, font, anchor)
-    return stencil, left, top
-
-
-@cache
-def _font(size: int, bold: bool) -> ImageFont.FreeTypeFont:
-    # Pillow's own font lacks accents; this one has them, and Greek and Cyrillic too.
-    name = "DejaVuSans-Bold.ttf" if bold else "DejaVuSans.ttf"
-    return ImageFont.truetype(Path(matplotlib.get_data_path(), "fonts", "ttf", name), size)
+def _dashes(path: NDArray[np.float64], length: float) -> NDArray[np.float64]:
+    """(dashes, 2, 2) the ends of dashes of that length along a path."""
+    along = np.append(0, np.linalg.norm(np.diff(path, axis=0), axis=1).cumsum())
+    ends = np.arange(0, along[-1], 1.7 * length)[:, None] + [0, length]
+    return np.stack([np.interp(ends, along, axis) for axis in path.T], axis=2)
 
 
 def _zoomed(points: ArrayLike) -> list[float]:

@@ -1,10 +1,11 @@
-"""Give each region a cell of a grid, so that near regions lie near and none overlap."""
+"""Give each region a cell of its own: where it lies, or else near the regions that are near."""
 
 import math
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 from scipy.sparse import csgraph
+from scipy.spatial.distance import cdist
 
 from ..scenario import Scenario
 from ..scenario.network import network_of
@@ -12,24 +13,81 @@ from ..support.arrays import Floats
 
 _LONGEST_ROW = 6
 _CELLS_PER_REGION = 1.25  # the spare ones let the city keep its outline
+_COVERS = (0.45, 0.36, 0.29, 0.23)  # shares of a map that its cells may take, from the best
+_MOST_SHIFT = 0.04  # of a map's height, on average, before its cells are made smaller
+_SMALL_CELL = 50  # pixels of height; the next size would be hard to read
+_WIDTH_TO_HEIGHT = 1.2  # of a cell on a map, which has a name to hold
+_SWEEPS = 12
+
+
+def has_positions(scenario: Scenario) -> bool:
+    return scenario.regions[0].position is not None  # a scenario gives all or none
 
 
 def place_regions(scenario: Scenario, width: float, height: float) -> tuple[Floats, Floats]:
     """The (I, 2) centres of the regions in a rectangle, and the width and height of a cell."""
+    room = np.array([width, height], float)
+    if not has_positions(scenario):
+        return _diagram(scenario, room)
+    for cover in _COVERS:
+        area = cover * width * height / max(len(scenario.regions), 4)
+        cell = np.sqrt([area * _WIDTH_TO_HEIGHT, area / _WIDTH_TO_HEIGHT])
+        true = project(scenario, room - cell) + cell / 2
+        centres = spread_out(true, room, cell)
+        shift = np.linalg.norm(centres - true, axis=1).mean()
+        if shift <= _MOST_SHIFT * height or cell[1] < _SMALL_CELL:
+            break
+    return centres, cell
+
+
+def project(scenario: Scenario, room: Floats) -> Floats:
+    """(I, 2) true positions that fill a rectangle: north is up, and both axes have one scale."""
+    north, east = np.array([region.position for region in scenario.regions]).T
+    east = (east - east[0] + 180) % 360  # a city may straddle the 180th meridian
+    points = np.column_stack([east * math.cos(math.radians(north.mean())), -north])
+    points -= (points.min(axis=0) + points.max(axis=0)) / 2
+    return np.asarray(points / ((np.ptp(points, axis=0) / room).max() or 1) + room / 2)
+
+
+def spread_out(wanted: Floats, room: Floats, cell: Floats) -> Floats:
+    """Centres near the wanted ones, of cells that lie within the room and do not overlap."""
+    grid = (room // cell).astype(int)
+    centres = _nearest_free(wanted, (_cells(*grid) + 0.5) * cell + (room - grid * cell) / 2)
+    # From the grid, each slides toward its place as far as the others let it: straight, or
+    # along one axis.
+    slides = np.kron([[1], [0.5], [0.2]], [[1, 1], [1, 0], [0, 1]])
+    for _ in range(_SWEEPS):
+        for region, centre in enumerate(centres):
+            tries = centre + slides * (wanted[region] - centre)
+            others = np.delete(centres, region, axis=0)
+            free = (cdist(tries / cell, others / cell, "chebyshev") > 1 - 1e-9).all(axis=1)
+            options = np.vstack([centre, tries[free]])
+            centre[:] = options[np.linalg.norm(options - wanted[region], axis=1).argmin()]
+    return centres
+
+
+def _diagram(scenario: Scenario, room: Floats) -> tuple[Floats, Floats]:
     count = len(scenario.regions)
     points = _flatten(_distances(scenario))
     spread = np.ptp(points, axis=0)
     if count <= _LONGEST_ROW and spread[1] <= 0.4 * spread[0]:
         columns, rows = count, 1
     else:
-        rows = max(2, round(math.sqrt(_CELLS_PER_REGION * count * height / width)))
+        rows = max(2, round(math.sqrt(_CELLS_PER_REGION * count * room[1] / room[0])))
         columns = max(3, math.ceil(_CELLS_PER_REGION * count / rows))
     grid = np.array([columns, rows])
-    cells = np.array(list(np.ndindex(columns, rows)))
     wanted = (points - points.min(axis=0)) / np.maximum(spread, 1e-9) * (grid - 1)
-    _, chosen = linear_sum_assignment(((wanted[:, None] - cells) ** 2).sum(axis=2))
-    cell_size = np.array([width, height]) / grid
-    return (cells[chosen] + 0.5) * cell_size, cell_size
+    cell = room / grid
+    return (_nearest_free(wanted, _cells(columns, rows)) + 0.5) * cell, cell
+
+
+def _cells(columns: int, rows: int) -> Floats:
+    return np.array(list(np.ndindex(columns, rows)), float)
+
+
+def _nearest_free(wanted: Floats, places: Floats) -> Floats:
+    """A place for each point. Least squares keep the order of those that must give way."""
+    return np.asarray(places[linear_sum_assignment(cdist(wanted, places, "sqeuclidean"))[1]])
 
 
 def _distances(scenario: Scenario) -> Floats:

@@ -1,22 +1,53 @@
-"""A scene in words: the `ansi` table, and the lines that head a picture."""
+"""A scene in words: the `ansi` text, and the lines that head a picture."""
+
+import math
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
+from rich.cells import cell_len, set_cell_size
 
 from ..scenario import Scenario
-from ..scenario.network import network_of
+from ..scenario.network import Network, network_of
+from ..support.arrays import Ints
+from .placement import has_positions, project, spread_out
 from .scene import Scene
 
 _NAME_WIDTH = 18
 _LINE_WIDTH = 80
+_MOVE_LINES = 3
+_LINE_HEIGHT = 2  # in widths of a letter
 
 
-def clock(scene: Scene) -> str:
+class Flow(NamedTuple):
+    """Empty cars that left one region for another in the last step."""
+
+    start: int
+    end: int
+    cars: int
+
+
+def pickups(network: Network, scene: Scene) -> list[Flow]:
+    """Cars fetched for another region's customers, most first."""
+    return _flows(network.car_region, network.customer_region, scene.pickups)
+
+
+def moves(network: Network, scene: Scene) -> list[Flow]:
+    """Cars sent to wait elsewhere, most first."""
+    return _flows(
+        network.link_origin,
+        network.link_destination,
+        getattr(scene, "moves", 0 * network.link_origin),
+    )
+
+
+def clock(scene: Scene) -> list[str]:
     minutes, seconds = divmod(round(scene.hours * 3600), 60)
     elapsed = f"{minutes // 60}:{minutes % 60:02}:{seconds:02} elapsed"
     if scene.time_of_day is None:
-        return elapsed
+        return [elapsed]
     hour, minute = divmod(int(scene.time_of_day * 60 + 1e-6), 60)
-    return f"{hour % 24:02}:{minute:02} by the clock, {elapsed}"
+    return [f"{hour % 24:02}:{minute:02} by the clock", elapsed]
 
 
 def totals(scene: Scene) -> dict[str, str]:
@@ -31,37 +62,98 @@ def totals(scene: Scene) -> dict[str, str]:
 
 
 def describe(scenario: Scenario, scene: Scene) -> str:
-    """Rides and losses are those of the last step."""
-    network = network_of(scenario)
+    """Rides, losses and moves are those of the last step."""
+    network, mapped = network_of(scenario), has_positions(scenario)
     names = [_shorten(name, _NAME_WIDTH) for name in network.names]
-    width = max(len("Region"), *map(len, names))
+    figures = [f"{caption} {value}" for caption, value in totals(scene).items()]
+    title = f"{_shorten(scenario.name, _NAME_WIDTH)}, {scenario.fleet_size:,} cars"
+    lines = [f"{title}; {', '.join(clock(scene))}", ", ".join(figures[:2]), ", ".join(figures[2:])]
+    if mapped:
+        lines += ["", "Regions (idle cars), with north at the top", *_map(scenario, scene)]
+    if network.link_count:
+        lines += ["", *_move_lines(moves(network, scene), names)]
+    lines += [
+        "",
+        *_table(network, scene, names, numbered=mapped and _marks(network) != network.names),
+    ]
+    return "".join(f"{_shorten(line.rstrip(), _LINE_WIDTH)}\n" for line in lines)
+
+
+def _table(network: Network, scene: Scene, names: list[str], numbered: bool) -> list[str]:
+    digits = len(str(len(names)))
+    labels = [f"{i:>{digits}}. {name}" for i, name in enumerate(names, 1)] if numbered else names
+    width = max(len("Region"), *map(cell_len, labels))
     served = np.bincount(network.customer_region, scene.pickups).astype(int)
     sources: list[list[str]] = [[] for _ in names]
-    for activity in busiest_crossings(scene):
-        source = f"{names[network.car_region[activity]]} ({scene.pickups[activity]:,})"
-        sources[network.customer_region[activity]].append(source)
+    for flow in pickups(network, scene):
+        sources[flow.end].append(f"{names[flow.start]} ({flow.cars:,})")
     rows = (
-        f"{name:<{width}} {scene.idle[i]:>7,} {scene.prices[i]:>8,.2f} {served[i]:>7,} "
-        f"{scene.lost[i]:>6,}  {', '.join(sources[i])}".rstrip()
-        for i, name in enumerate(names)
+        f"{set_cell_size(label, width)} {scene.idle[i]:>7,} {scene.prices[i]:>8,.2f} "
+        f"{served[i]:>7,} {scene.lost[i]:>6,}  {', '.join(sources[i])}"
+        for i, label in enumerate(labels)
     )
-    figures = [f"{caption} {value}" for caption, value in totals(scene).items()]
-    lines = (
-        f"{_shorten(scenario.name, _NAME_WIDTH)}, {scenario.fleet_size:,} cars; {clock(scene)}",
-        ", ".join(figures[:2]),
-        ", ".join(figures[2:]),
-        "",
-        f"{'Region':<{width}}    Idle    Price  Served   Lost  Fetched from",
-        *rows,
-    )
-    return "".join(f"{_shorten(line, _LINE_WIDTH)}\n" for line in lines)
+    return [f"{'Region':<{width}}    Idle    Price  Served   Lost  Fetched from", *rows]
 
 
-def busiest_crossings(scene: Scene) -> list[int]:
-    """The activities that fetched cars from another region in the last step, busiest first."""
-    local = len(scene.idle)
-    used = local + np.flatnonzero(scene.pickups[local:])
-    return list(used[np.argsort(-scene.pickups[used], kind="stable")])
+def _move_lines(flows: list[Flow], names: list[str]) -> list[str]:
+    """Always as many lines, so that the table below stands still."""
+    lines = [f"Moved {sum(flow.cars for flow in flows):,}{':' * bool(flows)}"]
+    for flow in flows:
+        entry = f" {names[flow.start]} → {names[flow.end]} ({flow.cars:,}),"
+        if cell_len(lines[-1] + entry) <= _LINE_WIDTH - 2:
+            lines[-1] += entry
+        elif len(lines) < _MOVE_LINES:
+            lines.append(f" {entry}")
+        else:
+            lines[-1] += " …"
+            break
+    lines[-1] = lines[-1].removesuffix(",")
+    return lines + [""] * (_MOVE_LINES - len(lines))
+
+
+def _map(scenario: Scenario, scene: Scene) -> list[str]:
+    places, marks = _places_in_text(scenario), _marks(network_of(scenario))
+    lines = [""] * (places[:, 1].max() + 1)
+    for region in np.argsort(places[:, 0]):
+        column, row = places[region]
+        lines[row] = f"{lines[row]:<{column}}{marks[region]}({_briefly(scene.idle[region])})"
+    return lines
+
+
+def _marks(network: Network) -> tuple[str, ...]:
+    """What stands for each region on the map: its name if all are short, or else its number."""
+    if all(len(name) <= 3 and name.isascii() for name in network.names):
+        return network.names
+    return tuple(str(number + 1) for number in range(network.region_count))
+
+
+@lru_cache(maxsize=8)
+def _places_in_text(scenario: Scenario) -> Ints:
+    """(I, 2) the column and the line at which each region's mark begins."""
+    count = len(scenario.regions)
+    cell = np.array(
+        [max(map(len, _marks(network_of(scenario)))) + len("(999) "), _LINE_HEIGHT], float
+    )
+    lines = max(round(3.5 * math.sqrt(count)), math.ceil(1.5 * count / (_LINE_WIDTH // cell[0])))
+    room = np.array([_LINE_WIDTH, lines * _LINE_HEIGHT], float)
+    centres = spread_out(project(scenario, room - cell) + cell / 2, room, cell)
+    places = np.floor(centres / (1, _LINE_HEIGHT) + 1e-6).astype(np.int64)
+    return np.asarray(places - places.min(axis=0))
+
+
+def _flows(starts: Ints, ends: Ints, cars: Ints) -> list[Flow]:
+    used = np.flatnonzero(cars * (starts != ends))
+    ordered = used[np.argsort(-cars[used], kind="stable")]
+    return [Flow(int(starts[k]), int(ends[k]), int(cars[k])) for k in ordered]
+
+
+def _briefly(count: int) -> str:
+    """In three letters at most."""
+    if count < 1000:
+        return str(count)
+    if count < 100_000:
+        return f"{count // 1000}k"
+    return f".{count // 100_000}M" if count < 1_000_000 else f"{count // 1_000_000}M"
 
 
 def _dollars(amount: float) -> str:
@@ -69,4 +161,5 @@ def _dollars(amount: float) -> str:
 
 
 def _shorten(text: str, width: int) -> str:
-    return text if len(text) <= width else f"{text[: width - 1]}…"
+    """Widths are in a terminal's cells, of which a Chinese letter takes two."""
+    return text if cell_len(text) <= width else f"{set_cell_size(text, width - 1)}…"

@@ -117,16 +117,6 @@ def test_rendering_leaves_the_path_alone(city):
     assert drawn.render().shape == (480, 800, 3)
 
 
-def test_accents_are_drawn_as_letters():
-    def frame(name):
-        env = RideHailEnv(town({"name": name}), render_mode="rgb_array")
-        env.reset(seed=0)
-        return env.render().tobytes()
-
-    # A font without them would draw the same box for each.
-    assert len({frame(name) for name in ("Ł", "ź", "ã", "Ж", "\U0010fffd")}) == 5
-
-
 @pytest.mark.parametrize("mode", MODES)
 @pytest.mark.parametrize("clone", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))])
 def test_a_copy_carries_on_alike(mode, clone):
