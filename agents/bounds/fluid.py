@@ -1,13 +1,16 @@
-"""The fluid bound: what the fleet would cost if customers came without any randomness."""
+"""The fluid bounds: what the fleet would cost if customers came without any randomness."""
 
 from functools import lru_cache
 
 import numpy as np
 
 from ridehail_env import Scenario
-from ridehail_env.toolkit import network_of
+from ridehail_env.toolkit import Floats, network_of
 
-from ..planning.fluid_program import solve_fluid
+from ..planning.fluid_program import FluidProgram, Optimum, Slot, least_by_region, steady_traffic
+from ..planning.interior import solve_in_interior
+from ..planning.schedule import MAX_VERTEX_REGIONS
+from ..planning.vertex import solve_at_vertex
 from .surplus import ride_surplus
 
 
@@ -15,14 +18,45 @@ from .surplus import ride_surplus
 def fluid_bound(scenario: Scenario) -> float:
     """A cost that no policy can beat, in any city.
 
-    Under hourly demand, cars need balance and fit the fleet only on the day's average. The same
-    prices are then best at every hour, so one period of average demand gives the answer.
+    Cars need balance and fit the fleet only on the day's average. Hours that share destinations
+    and trip times then have the same best prices, so one slot serves for all of them.
     """
     network = network_of(scenario)
-    demand = network.demand.mean(axis=0, keepdims=True)
-    solution = solve_fluid(network, demand, refinements=6 if network.region_count <= 128 else 2)
-    # The Lagrangian dual is a bound at any shadow prices, however exactly they were found.
-    surplus = ride_surplus(network.curve, solution.ride_costs / network.price)
-    given_up = float(np.sum(demand * network.price * (1 - surplus)))
-    per_car = min(solution.fleet_costs[0], network.idle_cost.min())
-    return given_up + network.fleet_size * float(per_car)
+    periods = np.unique(network.regime, return_index=True)[1]
+    slots = [
+        Slot(
+            period,
+            network.demand[network.regime == regime].sum(axis=0) / len(network.demand),
+            steady_traffic(network, period),
+        )
+        for regime, period in enumerate(periods)
+    ]
+    program = FluidProgram(network, slots, idle_hours=1.0, ends=1)
+    if network.region_count <= MAX_VERTEX_REGIONS:
+        return dual_bound(program, solve_at_vertex(program, refinements=6))
+    return dual_bound(program, solve_in_interior(program, 1e-8))
+
+
+def dual_bound(program: FluidProgram, optimum: Optimum) -> float:
+    """The Lagrangian dual, which is a bound at any shadow prices, however they were found.
+
+    The slots' customers must be those of one hour, or of a whole day if each slot has a count.
+    """
+    network = program.network
+    hours = 24 if program.ends > 1 else 1
+    riding, moving, waiting = program.full_costs(optimum.shadow, optimum.fleet_shadow)
+    given_up = float(np.sum(program.customers * _given_up(program, riding)))
+    # Rounding may leave waiting or moving a trace of profit. The whole fleet is allowed to earn it.
+    move_hours = network.link_hours[[slot.period for slot in program.slots]]
+    per_car = optimum.fleet_shadow + waiting.min(axis=1).clip(max=0).sum()
+    per_car += hours * (moving / move_hours).min(initial=0)
+    return (given_up + network.fleet_size * float(per_car)) / hours
+
+
+def _given_up(program: FluidProgram, activity_costs: Floats) -> Floats:
+    """(slots, I) the least that a nominal customer adds to the cost, in dollars."""
+    network = program.network
+    costs = least_by_region(network, activity_costs)
+    if network.fixed_prices:
+        return np.minimum(costs, network.price + network.goodwill_cost)
+    return network.price * (1 - ride_surplus(network.curve, costs / network.price))

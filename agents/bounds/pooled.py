@@ -29,11 +29,16 @@ from .surplus import ride_surplus
 
 def is_stationary(network: Network) -> bool:
     """Whether the idle cars are the whole state: one travel node and constant demand."""
-    return not (network.per_pair or network.hourly)
+    return not (network.per_pair or network.hourly or network.street_keys)
 
 
 def stationary_network(scenario: Scenario, purpose: str) -> Network:
     network = network_of(scenario)
+    if network.street_keys:
+        raise InputError(
+            f"{purpose} does not apply to {scenario.name}, "
+            f"which sets {' and '.join(network.street_keys)}."
+        )
     if not is_stationary(network):
         has = "hourly demand" if network.hourly else "destinations or trip times by region"
         raise InputError(

@@ -23,8 +23,9 @@ from ridehail_env.toolkit import Floats, Floats32, Ints, Observed, price_action
 
 from ..agent import Agent
 from ..analytic.dispatch import Ranking
-from .fluid_agent import schedule_notes, worthwhile
-from .fluid_program import average_fare, fluid_schedule
+from .fluid_agent import worthwhile
+from .fluid_program import average_fare
+from .schedule import lean_schedule
 
 
 @dataclass(frozen=True)
@@ -90,8 +91,7 @@ class BackpressureAgent(Agent):
         super().__init__("backpressure", scenario, seed)
         network = self._network
         self.tuning = HOURLY if network.hourly else STEADY
-        schedule = fluid_schedule(network)
-        self.notes = schedule_notes(network)
+        schedule = lean_schedule(network)
         regions = np.eye(network.region_count)
         serves, uses = regions[network.customer_region], regions[network.car_region]
 

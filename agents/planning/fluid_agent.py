@@ -8,13 +8,13 @@ from ridehail_env.toolkit import Bools, Floats, Network, network_of
 from ..analytic.dispatch import Dispatch, ordered_priorities
 from ..analytic.paired import PairedAgent
 from ..analytic.pricing import FixedPrices
-from .fluid_program import MAX_LINKED_REGIONS, fluid_schedule
+from .schedule import lean_schedule
 
 
 def make_fluid_agent(scenario: Scenario, seed: int | None = None) -> PairedAgent:
     """Cars are drawn with the flows as odds, and failing that, from the cheapest other region."""
     network = network_of(scenario)
-    schedule = fluid_schedule(network)
+    schedule = lean_schedule(network)
     rides = schedule.flows @ np.eye(network.region_count)[network.customer_region]
     response = np.divide(rides, network.demand, out=np.ones_like(rides), where=network.demand > 0)
     relative = network.curve.price(response)
@@ -24,16 +24,8 @@ def make_fluid_agent(scenario: Scenario, seed: int | None = None) -> PairedAgent
     priorities = np.array([ordered_priorities(network, row) for row in scores])
     priorities *= planned | worthwhile(network, relative, schedule.activity_costs)
     dispatch = Dispatch(priorities, odds=np.where(planned, schedule.flows, 1.0))
-    prices = FixedPrices(relative * network.price, notes=schedule_notes(network))
+    prices = FixedPrices(relative * network.price)
     return PairedAgent("fluid", scenario, seed, prices, dispatch)
-
-
-def schedule_notes(network: Network) -> tuple[str, ...]:
-    note = (
-        f"With over {MAX_LINKED_REGIONS} regions the fluid program is solved for each hour alone, "
-        "so it does not save cars for the hours ahead."
-    )
-    return (note,) if network.hourly and network.region_count > MAX_LINKED_REGIONS else ()
 
 
 def worthwhile(network: Network, relative_prices: Floats, activity_costs: Floats) -> Bools:

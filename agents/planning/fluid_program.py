@@ -1,152 +1,208 @@
 """The fluid program: the cheapest flows of cars, if customers came without any randomness.
 
-In each period t it chooses the rides d_i of each region, the flows f_j that supply their cars, and
-the idle cars Q_k. With P the destination shares and τ the trip times, N_k = Q_k + Σ_i d_i P_ik τ_ik
-cars are in region k or on their way there, and
+Time is cut into slots. In each the program chooses the rides d_i of every region, the flows f_j
+that supply their cars, the moves m_l, and the cars Q_k left idle at its end:
 
-    minimise    Σ_t  Σ_i (λ_i p*_i − revenue_i(d_i)) + Σ_j pickup_j f_j + Σ_k (h_k − h_0) Q_k
+    minimise    Σ_t  Σ_j pickup_j f_j + Σ_l cost_l m_l + Σ_k (h_k − h_0) Q_k − Σ_i revenue_i(d_i)
     such that   Σ_{s(j)=i} f_j = d_i
-                N_k(t) − N_k(t − 1) = Σ_i d_i P_ik − Σ_{b(j)=k} f_j        round the clock
-                Σ_k N_k = n
+                Q_k(t) − Q_k(t − 1) = drives that reach k in t − cars taken from k in t
+                idle cars + cars on the road = n
 
-With one period, cars simply balance in each region. Revenue is concave, so the linear program
-replaces it by tangents, and adds more around its own solution until they no longer matter.
+The schedule, the bounds and the planner differ in their slots, and in how long they count a drive
+as on the road. All quantities are cars in a slot, not rates.
 """
 
-from functools import lru_cache
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from ridehail_env.toolkit import Floats, Network
-
-from ..linear_programs import minimise
-
-MAX_LINKED_REGIONS = 32
-"""In a larger city, one program for the whole day is too slow, and each hour is solved alone."""
+from ridehail_env.toolkit import Floats, Ints, Network
 
 
-class FluidSolution(NamedTuple):
-    """Flows and their shadow prices in dollars. The first axis of each array is the period."""
+class OnTheRoad(NamedTuple):
+    """For each drive begun in a slot, the cars on the road at the end of it and of the next few."""
 
-    flows: Floats
-    """(periods, J) rides per hour."""
-    idle: Floats
-    """(periods, I) cars."""
-    activity_costs: Floats
-    """(periods, J) what a ride costs in all: the pickup, the car's time, and where it ends up."""
-    ride_costs: Floats
-    """(periods, I) the least of those for each region's customers."""
-    fleet_costs: Floats
-    """(periods,) what one more car would add to the cost per hour, on the program's average."""
+    rides: Floats
+    """(lags, I, I) by destination and the customer's region."""
+    pickups: Floats
+    """(lags, J) any that `rides` leaves out. They are kept from the car's region."""
+    moves: Floats
+    """(lags, L)"""
 
 
-@lru_cache(maxsize=8)
-def fluid_schedule(network: Network) -> FluidSolution:
-    """Flows that the fleet can carry in every hour, with idle cars kept from one to the next."""
-    if network.region_count <= MAX_LINKED_REGIONS:
-        return solve_fluid(network, network.demand, refinements=3)
-    hours = [solve_fluid(network, demand[None], refinements=1) for demand in network.demand]
-    return FluidSolution(*map(np.concatenate, zip(*hours, strict=True)))
+class Slot(NamedTuple):
+    period: int
+    """Whose destinations, times and costs it has."""
+    customers: Floats
+    """(I,) how many come at nominal prices."""
+    on_the_road: OnTheRoad
+
+
+class Optimum(NamedTuple):
+    """What a solver finds."""
+
+    amounts: Floats
+    """f, m, Q and d, end to end."""
+    shadow: Floats
+    """What one more car would add to the cost, for each row of `FluidProgram.balance`."""
+    fleet_shadow: float
+    """Likewise for one more in the fleet."""
 
 
 def average_fare(network: Network) -> float:
     return float(np.average(network.price, weights=network.demand.sum(axis=0)))
 
 
-def solve_fluid(network: Network, demand: Floats, refinements: int) -> FluidSolution:
-    """Solve for (periods, I) demand. Each refinement makes shadow prices four times as exact."""
-    program = _Program(network, demand)
-    # A tangent is known by its slope, in nominal fares. These cover the whole range of prices.
-    slopes, spacing = np.linspace(-2, network.curve.top_price, 17, retstep=True)
-    slopes = np.tile(slopes, (demand.size, 1))
-    solution = program.solve(slopes)
-    for _ in range(refinements):
-        spacing /= 4
-        centres = (solution.ride_costs / network.price).reshape(-1, 1)
-        closer = (centres + spacing * np.r_[-4:0, 1:5]).clip(-2, network.curve.top_price)
-        slopes = np.sort(np.hstack([slopes, closer]))
-        solution = program.solve(slopes)
-    return solution
+def steady_traffic(network: Network, period: int) -> OnTheRoad:
+    """By Little's law, for an hour's drives in an hour that lasts long enough to settle."""
+    rides = (network.destinations_in(period) * network.trip_hours_in(period)).T
+    return OnTheRoad(rides[None], network.pickup_hours[None], network.link_hours[period][None])
 
 
-class _Program:
-    """The variables are f, Q, d, and the pieces of d along each tangent, in that order.
+class FluidProgram:
+    """The costs and rows of the program, without its revenue, which each solver adds in its way.
 
-    The rows are: flows supply d, cars balance, the fleet adds up, and the pieces add up to d.
+    Cars are counted at `ends` moments in a circle: by default the end of each slot. With one, the
+    slots balance only all together. `idle_hours` is how long each count is charged for.
     """
 
-    def __init__(self, network: Network, demand: Floats) -> None:
-        self._network, self._demand = network, demand
-        periods, regions = demand.shape
-        # Units in which the solution is near 1, since the solver's tolerances are absolute.
-        capacity = network.fleet_size / network.mean_trip_hours()
-        self._rides = min(float(demand.sum(axis=1).max()) or capacity, capacity) / regions
-        self._fare = average_fare(network)
-
-        each, same = sparse.eye_array(periods), sparse.eye_array(regions, format="csc")
-        change = sparse.csr_array(np.eye(periods) - np.roll(np.eye(periods), -1, axis=1))
-        first = np.eye(1, periods)
-        under_way = (network.destinations * network.trip_hours).T
-        every = sparse.eye_array(demand.size)
-        # Each block is (what ties periods together) ⊗ (what ties regions together).
-        kron = sparse.kron
-        supply = [kron(each, same[:, network.customer_region]), None, -every]
-        balance = [
-            kron(each, same[:, network.car_region]),
-            kron(change, same),
-            kron(change, under_way) - kron(each, network.destinations.T),
+    def __init__(
+        self,
+        network: Network,
+        slots: Sequence[Slot],
+        idle_hours: Floats | float,
+        ends: int | None = None,
+    ) -> None:
+        self.network, self.slots, self.ends = network, slots, ends or len(slots)
+        self.customers = np.array([slot.customers for slot in slots])
+        regions, count = network.region_count, len(slots)
+        sizes = [count * network.activity_count, count * network.link_count, self.ends * regions]
+        self._starts = np.cumsum(sizes)
+        self.costs = np.r_[
+            np.tile(network.pickup_cost, count),
+            network.link_cost[[slot.period for slot in slots]].ravel(),
+            np.outer(np.broadcast_to(idle_hours, self.ends), network.idle_cost).ravel(),
+            np.zeros(count * regions),
         ]
-        everywhere = np.ones((1, regions))
-        fleet = [None, kron(first, everywhere), kron(first, everywhere @ under_way)]
-        blocks: list[Any] = [supply, balance, fleet, [None, None, every]]
-        self._matrix = sparse.block_array(blocks, format="csc")
-        self._fleet_row = 2 * demand.size
-        self._costs = np.r_[
-            np.tile(network.pickup_cost, periods),
-            np.tile(network.idle_cost, periods),
-            np.zeros(demand.size),
+        self.supply = sparse.kron(
+            sparse.eye_array(count),
+            sparse.eye_array(regions, format="csc")[:, network.customer_region],
+            format="csr",
+        )
+        """Adds f up to d."""
+        self.empty_balance = sparse.hstack(
+            [
+                self._empty_drives("pickups", network.car_region, network.car_region, 0.0),
+                self._empty_drives("moves", network.link_origin, network.link_destination, 1.0),
+                self._waiting(),
+            ],
+            format="csc",
+        )
+        """The columns of f, m and Q in `balance`. Those of d are dense, and kept by slot."""
+        self.ride_blocks = self._ride_blocks()
+        """For each slot, the rows of `balance` that its d enter, and what they enter there."""
+        self.fleet = self._fleet_row()
+        """The cars that each variable stands for at the first count."""
+
+    def split(self, columns: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+        """Anything that goes by variable, as arrays by slot for f, m, Q and d."""
+        flows, moves, idle, rides = np.split(columns, self._starts)
+        count = len(self.slots)
+        return (
+            flows.reshape(count, -1),
+            moves.reshape(count, -1),
+            idle.reshape(self.ends, -1),
+            rides.reshape(count, -1),
+        )
+
+    def balance(self) -> sparse.csc_array:
+        """Cars that leave or stay, less those that arrive or stayed, by count and region."""
+        height = self.empty_balance.shape[0]
+        rides = [
+            sparse.eye_array(height, format="csc")[:, rows] @ sparse.csc_array(block)
+            for rows, block in self.ride_blocks
         ]
+        return sparse.csc_array(sparse.hstack([self.empty_balance, *rides], format="csc"))
 
-    def solve(self, slopes: Floats) -> FluidSolution:
-        """Solve with these tangents: one ascending row of slopes for each period and region."""
-        network, curve = self._network, self._network.curve
-        rows, columns = self._matrix.shape
-        # One tangent hands over to the next where the curve's own slope lies midway between them.
-        corners = curve.response(curve.best_price((slopes[:, 1:] + slopes[:, :-1]) / 2))
-        widths = -np.diff(corners, prepend=curve.response(0.0), append=0.0)
-        widths *= self._demand.reshape(-1, 1) / self._rides
-        owner, tangent = np.nonzero(widths > 0)
-        pieces = sparse.csc_array(
-            (-np.ones(len(owner)), (self._fleet_row + 1 + owner, np.arange(len(owner)))),
-            shape=(rows, len(owner)),
-        )
-        earnings = slopes[owner, tangent] * network.price[owner % network.region_count]
-        solution, shadow = minimise(
-            np.r_[self._costs, -earnings] / self._fare,
-            sparse.hstack([self._matrix, pieces], format="csc"),
-            np.where(np.arange(rows) == self._fleet_row, network.fleet_size / self._rides, 0.0),
-            most=np.r_[np.full(columns, np.inf), widths[owner, tangent]],
-        )
-        return self._read(solution * self._rides, shadow * self._fare)
+    def imbalance(self, amounts: Floats) -> Floats:
+        """`balance() @ amounts`, without building it."""
+        result = np.asarray(self.empty_balance @ amounts[: self._starts[-1]])
+        for (rows, block), rides in zip(self.ride_blocks, self.split(amounts)[3], strict=True):
+            result[rows] += block @ rides
+        return result
 
-    def _read(self, solution: Floats, shadow: Floats) -> FluidSolution:
-        network, (periods, regions) = self._network, self._demand.shape
-        # Only the balance and fleet rows price a ride; the others just add variables up.
-        shadow[: self._demand.size] = shadow[self._fleet_row + 1 :] = 0
-        starts = periods * network.activity_count + self._demand.size * np.arange(3)
-        flows, idle, *_ = np.split(solution, starts)
-        fetching, _, riding, _ = np.split(self._costs - self._matrix.T @ shadow, starts)
-        activity_costs = (
-            fetching.reshape(periods, -1) + riding.reshape(periods, -1)[:, network.customer_region]
-        )
-        ride_costs = np.full((periods, regions), np.inf)
-        np.minimum.at(ride_costs.T, network.customer_region, activity_costs.T)
-        return FluidSolution(
-            flows.reshape(periods, -1),
-            idle.reshape(periods, -1),
-            activity_costs,
-            ride_costs,
-            np.full(periods, shadow[self._fleet_row] / periods),
-        )
+    def priced(self, shadow: Floats) -> Floats:
+        """`shadow @ balance()`, likewise."""
+        rides = [shadow[rows] @ block for rows, block in self.ride_blocks]
+        return np.concatenate([self.empty_balance.T @ shadow, *rides])
+
+    def full_costs(self, shadow: Floats, fleet_shadow: float) -> tuple[Floats, Floats, Floats]:
+        """What a ride through each activity, a move and an idle car cost, with the car's worth."""
+        costs = self.costs - self.priced(shadow) - fleet_shadow * self.fleet
+        fetching, moving, waiting, riding = self.split(costs)
+        return fetching + riding[:, self.network.customer_region], moving, waiting
+
+    def _rows(self, slot: int, lags: int) -> Ints:
+        """(lags, 1) the first row of the count at the end of this slot, and of those after it."""
+        return (slot + np.arange(lags))[:, None] % self.ends * self.network.region_count
+
+    def _empty_drives(
+        self, kind: str, origin: Ints, destination: Ints, delivered: float
+    ) -> sparse.coo_array:
+        rows, columns, values = [], [], []
+        for t, slot in enumerate(self.slots):
+            away = np.diff(getattr(slot.on_the_road, kind), axis=0, prepend=delivered, append=0.0)
+            starts = self._rows(t, len(away))
+            rows.append(np.vstack([starts[0] + origin, starts + destination]).ravel())
+            columns.append(np.tile(t * len(origin) + np.arange(len(origin)), len(away) + 1))
+            values.append(np.r_[np.ones(len(origin)), away.ravel()])
+        row, column, value = map(np.concatenate, (rows, columns, values))
+        shape = (self.ends * self.network.region_count, len(self.slots) * len(origin))
+        matrix = sparse.coo_array((value, (row, column)), shape=shape)
+        matrix.sum_duplicates()
+        matrix.eliminate_zeros()
+        return matrix
+
+    def _waiting(self) -> sparse.csc_array:
+        regions = self.network.region_count
+        same = sparse.eye_array(self.ends * regions, format="csc")
+        return sparse.csc_array(same - same[:, np.roll(np.arange(self.ends * regions), -regions)])
+
+    def _ride_blocks(self) -> list[tuple[Ints, Floats]]:
+        regions, blocks = self.network.region_count, []
+        shared: dict[int, Floats] = {}
+        for t, (period, _, road) in enumerate(self.slots):
+            if id(road) not in shared:
+                begun = self.network.destinations_in(period).T[None]
+                away = np.diff(road.rides, axis=0, prepend=begun, append=0.0)
+                folded = np.zeros((min(len(away), self.ends), regions, regions))
+                np.add.at(folded, np.arange(len(away)) % self.ends, away)
+                shared[id(road)] = folded.reshape(-1, regions)
+            block = shared[id(road)]
+            rows = self._rows(t, len(block) // regions) + np.arange(regions)
+            blocks.append((rows.ravel(), block))
+        return blocks
+
+    def _fleet_row(self) -> Floats:
+        row = np.zeros(len(self.costs))
+        flows, moves, idle, rides = self.split(row)
+        idle[0] = 1
+        for t, (_, _, road) in enumerate(self.slots):
+            counted = self._rows(t, len(road.rides))[:, 0] == 0
+            flows[t], moves[t] = road.pickups[counted].sum(axis=0), road.moves[counted].sum(axis=0)
+            rides[t] = road.rides[counted].sum(axis=(0, 1))
+        return row
+
+
+def least_by_region(network: Network, costs: Floats) -> Floats:
+    """(rows, I) the least of each region's (rows, J) costs."""
+    regions = network.region_count
+    least = costs[:, :regions].copy()
+    # The other activities follow the local ones, region by region.
+    served, starts = np.unique(network.customer_region[regions:], return_index=True)
+    if len(served):
+        others = np.minimum.reduceat(costs[:, regions:], starts, axis=1)
+        least[:, served] = np.minimum(least[:, served], others)
+    return least

@@ -14,7 +14,7 @@ from ridehail_agents.bounds import (
     pooled_bound,
     pooled_cost,
 )
-from ridehail_agents.planning.fluid_program import fluid_schedule
+from ridehail_agents.planning.schedule import fluid_schedule
 from ridehail_agents.registry import make_analytic_agent
 from ridehail_env import InputError, load_scenario
 from ridehail_env.scenario.network import network_of
