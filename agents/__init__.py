@@ -4,10 +4,10 @@ from typing import TYPE_CHECKING
 
 from .lazy import lazy_names
 
-__all__ = ["Result", "evaluate", "make_agent", "train"]
+__all__ = ["Result", "evaluate", "make_agent", "save_normalization", "train"]
 
 if TYPE_CHECKING:
-    from .evaluation import Result, evaluate
+    from .evaluation import Result, evaluate, save_normalization
     from .registry import make_agent
     from .training.run import train
 else:
@@ -17,6 +17,7 @@ else:
             "Result": ".evaluation",
             "evaluate": ".evaluation",
             "make_agent": ".registry",
+            "save_normalization": ".evaluation",
             "train": ".training.run",
         },
     )

@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 from typing import Any, Self
 
 import numpy as np
+from gymnasium import spaces
 from numpy.typing import ArrayLike, NDArray
 
 from ridehail_env import InputError, Scenario
@@ -13,6 +14,16 @@ from ridehail_env.toolkit import Floats32, Ints, Network, Observed, Rule, networ
 Action = dict[str, NDArray[Any]]
 Decision = tuple[Floats32, Ints] | tuple[Floats32, Ints, Floats32]
 """New arrays of price actions (batch, I), priorities (batch, J) and, if any, moves (batch, L)."""
+
+
+class ActionBatch(Action):
+    """Arrays by key, as a vector env takes them. A number gives that env's action, which is how
+    Stable-Baselines3's `DummyVecEnv` hands a batch out."""
+
+    def __missing__(self, env: Any) -> Action:
+        if not isinstance(env, int):
+            raise KeyError(env)
+        return {key: values[env] for key, values in self.items()}
 
 
 class Agent(ABC):
@@ -52,8 +63,8 @@ class Agent(ABC):
         if links := self._network.link_count:
             action["move"] = moves[0] if moves else np.zeros((len(price), links), np.float32)
         if batch.ndim == 1:
-            action = {key: values[0] for key, values in action.items()}
-        return action, None
+            return {key: values[0] for key, values in action.items()}, None
+        return ActionBatch(action), None
 
     @abstractmethod
     def _decide(self, observed: Observed) -> Decision: ...
@@ -81,7 +92,19 @@ def split_action(joined: NDArray[Any], network: Network) -> Action:
     """A batch of `RideHail-v0` actions from rows of prices, priorities and any moves."""
     regions, first_move = network.region_count, network.region_count + network.activity_count
     action = {"price": joined[:, :regions], "dispatch": np.rint(joined[:, regions:first_move])}
-    return action | {"move": joined[:, first_move:]} if network.link_count else action
+    return action | {"move": joined[:, first_move:].clip(min=0)} if network.link_count else action
+
+
+def joined_space(space: spaces.Space[Any]) -> spaces.Space[Any]:
+    """The `Box` of the rows that `split_action` reads, if this is `RideHail-v0`'s `Dict`."""
+    if not isinstance(space, spaces.Dict):
+        return space
+    price: Any = space["price"]
+    dispatch: Any = space["dispatch"]
+    # As in `RideHailFlat-v0`, a move's entry runs from −1, and all below 0 moves nothing.
+    moves = np.ones(spaces.flatdim(space["move"]) if "move" in space.spaces else 0)
+    low = np.concatenate([price.low, np.zeros(dispatch.shape), -moves], dtype=np.float32)
+    return spaces.Box(low, np.concatenate([price.high, dispatch.nvec - 1, moves], dtype=np.float32))
 
 
 def check_same_layout(agent: str, made_for: Scenario, asked_for: Scenario) -> None:

@@ -68,7 +68,7 @@ def continuous_review(scenario: Scenario, agent: str, hours: float) -> Work:
     rule = make_agent(agent, scenario).rule()
     assert rule is not None
     review, random = ContinuousReview(scenario, rule), np.random.default_rng(0)
-    return lambda: sum(_events(ledger) for _, ledger in review.run(random, 0, hours))
+    return lambda: sum(_events(ledger) for _, ledger, _ in review.run(random, [hours]))
 
 
 def evaluation(jobs: int, results: set[float], **options: Any) -> Work:

@@ -27,7 +27,8 @@ WarmupOption = Annotated[
     float | None, typer.Option(help="Hours to discard at the start.", show_default=_BY_CITY)
 ]
 RepsOption = Annotated[
-    int | None, typer.Option(help="Independent replications.", show_default="up to 256")
+    int | None,
+    typer.Option(help="Independent replications.", show_default="until ± 0.3%, within a budget"),
 ]
 ReportOption = Annotated[
     Path | None, typer.Option("--out", help="A folder for report.html, with JSON and CSV.")

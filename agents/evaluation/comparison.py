@@ -7,11 +7,11 @@ from typing import Any, Self
 from ridehail_env import InputError, Scenario, load_scenario
 from ridehail_env.toolkit import ScenarioLike, network_of
 
-from ..agent import Agent
 from ..bounds import lower_bound
 from ..bounds.optimum import quick_optimum
-from .estimate import evaluate
-from .result import Result
+from .entrant import city_for
+from .estimate import evaluate_all
+from .result import Result, profit_at_no_cost
 
 FORMAT_VERSION = 1
 # Below this share of the nominal fares, a bound is 0 but for the solver's rounding.
@@ -34,7 +34,12 @@ class Comparison:
         """Add the lower bound, and the optimum if it is quick to compute."""
         city = load_scenario(scenario)
         bound = lower_bound(city)
-        return cls(city, tuple(results), bound.cost, bound.kind, quick_optimum(city))
+        # Results of the first release were stored without their profit.
+        bounded = tuple(
+            replace(result, profit=profit_at_no_cost(city) - result.cost, bounded_by=city)
+            for result in results
+        )
+        return cls(city, bounded, bound.cost, bound.kind, quick_optimum(city))
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -78,32 +83,12 @@ def compare(
     """Evaluate each agent with the same options, and so on the same random streams.
 
     Args:
-        agents: whatever `evaluate` takes. Built-in ones are all checked before any runs.
+        agents: whatever `evaluate` takes. All are checked before any runs.
         progress: called with the fraction done, over all agents.
         evaluate_options: the keywords of `evaluate`.
     """
-    city, entrants = load_scenario(scenario), list(agents)
+    entrants = list(agents)
     if not entrants:
         raise InputError("There is no agent to compare. Give at least one.")
-    for agent in entrants:
-        if isinstance(agent, Agent):
-            _check(agent, city, continuous=evaluate_options.get("decision_seconds") == 0)
-    bounds = Comparison.of(city, ())
-    results: list[Result] = []
-
-    def advance(fraction: float) -> None:
-        if progress is not None:
-            progress((len(results) + fraction) / len(entrants))
-
-    for agent in entrants:
-        results.append(evaluate(agent, city, progress=advance, **evaluate_options))
-    return replace(bounds, results=tuple(results))
-
-
-def _check(agent: Agent, city: Scenario, continuous: bool) -> None:
-    agent.check_fits(city)
-    if continuous and agent.rule() is None:
-        raise InputError(
-            f"{agent.name} has no rule for continuous review (decision_seconds 0). "
-            "Leave it out, or compare at a decision period above 0."
-        )
+    city = city_for(None, scenario, evaluate_options.get("env_kwargs"))
+    return Comparison.of(city, evaluate_all(entrants, city, progress=progress, **evaluate_options))

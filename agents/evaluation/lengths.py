@@ -8,10 +8,11 @@ from typing import Self
 import numpy as np
 
 from ridehail_env import InputError, Scenario
-from ridehail_env.toolkit import MAX_ENVS, network_of
+from ridehail_env.toolkit import MAX_ENVS, Network, network_of
 
-# By default: this many steps and replications, but fewer of those if the events would be too many.
-USUAL_STEPS, USUAL_REPS, FEWEST_REPS, USUAL_EVENTS = 23_040, 256, 10, 1e9
+USUAL_STEPS = 5_760
+# Where nothing chooses by precision: this many replications, or fewer if they hold too many events.
+USUAL_REPS, FEWEST_REPS, USUAL_EVENTS = 256, 10, 1e9
 MAX_HOURS, MAX_STEPS = 1e8, 1e9
 
 
@@ -47,16 +48,17 @@ class Lengths:
             raise InputError(f"An interval needs from 2 to {MAX_ENVS:,} reps, not {reps!r}.")
         network = network_of(scenario)
         seconds = scenario.decision_seconds if decision_seconds is None else decision_seconds
-        # Nine trips forget the start. An hourly city must also have been through its night.
-        settled = 24 if network.hourly else max(4, math.ceil(9 * network.mean_trip_hours()))
+        settled = settling_hours(network)
         if warmup is None:
             warmup = (
                 settled
                 if hours is None
                 else min(settled, hours - 24 if network.hourly and hours >= 24 else hours / 5)
             )
-        usual = USUAL_STEPS * (seconds or scenario.decision_seconds) / 3600
-        measured = max(usual, 2 * settled) if hours is None else hours - warmup
+        # Continuous review pays nothing by the step, so it can afford to waste less on warming up.
+        usual = USUAL_STEPS * (seconds or 4 * scenario.decision_seconds) / 3600
+        least = (2 if network.hourly else 3) * settled
+        measured = max(usual, least) if hours is None else hours - warmup
         if measured <= 0:
             raise InputError(
                 f"hours ({hours:g}) includes the warm-up ({warmup:g}) and must exceed it."
@@ -88,3 +90,8 @@ class Lengths:
 
     def steps(self, hours: float) -> int:
         return round(hours * 3600 / self.decision_seconds)
+
+
+def settling_hours(network: Network) -> int:
+    """Nine trips usually forget the start. An hourly city must also have been through its night."""
+    return 24 if network.hourly else max(4, math.ceil(9 * network.mean_trip_hours()))

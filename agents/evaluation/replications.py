@@ -1,94 +1,172 @@
-"""Run replications of one agent and total what they cost."""
+"""Run one batch of an agent's replications and total what they cost."""
 
-import inspect
+import threading
 from collections.abc import Callable
-from typing import Any
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
-import gymnasium as gym
 import numpy as np
 
-from ridehail_env import Scenario
-from ridehail_env.toolkit import ContinuousReview, Floats, Floats32, Network, network_of
+from ridehail_env.toolkit import ContinuousReview, Floats, Network, network_of
 
-from ..agent import Agent, split_action
-from ..seeds import Purpose, derive_seed
+from .drift import Trace, block_edges, drifting
+from .entrant import Entrant
 from .lengths import Lengths
+from .policy import Policy
 from .result import COST_PARTS
 
-TOTALS = (*COST_PARTS, "served", "lost", "fetched", "mean_idle")
-"""The rows that a run returns: totals by replication, with idle cars in car-hours."""
+STREET_TOTALS = ("moved", "pickup_hours", "move_hours")
+TOTALS = (*COST_PARTS, "mean_idle", "served", "lost", "fetched", *STREET_TOTALS)
+"""The rows of a run's totals, with idle cars in car-hours."""
+_IDLE_ROW = TOTALS.index("mean_idle")
 
 Advance = Callable[[float], None]
-"""Told of each further stretch of simulated hours, summed over replications."""
+"""Told of each further stretch of hours that the whole batch has run."""
 
 
-def run_reviewed(
-    review: ContinuousReview, lengths: Lengths, env_seed: int, advance: Advance
-) -> Floats:
-    totals = np.zeros((len(TOTALS), 1))
-    for hours, ledger in review.run(np.random.default_rng(env_seed), lengths.warmup, lengths.hours):
-        if ledger is not None:
-            ledger["mean_idle"] *= hours
-            totals += [ledger[key] for key in TOTALS]
-        advance(hours)
-    return totals
+@dataclass(frozen=True)
+class Batch:
+    entrant: Entrant
+    lengths: Lengths
+    env_seed: int
+    """Of its first replication."""
+    reps: int
+    most_hours: float = 0.0
+    """While the city drifts, the run is doubled as long as it stays within this."""
 
 
-def run_stepped(
-    agent: Any,
-    scenario: Scenario,
-    env_id: str,
-    env_kwargs: dict[str, Any],
-    lengths: Lengths,
-    reps: int,
-    env_seed: int,
-    advance: Advance | None = None,
-) -> Floats:
-    envs = gym.make_vec(
-        env_id,
-        reps,
-        scenario=scenario,
-        decision_seconds=lengths.decision_seconds,
-        max_episode_steps=None,
-        **env_kwargs,
+class Sample(NamedTuple):
+    lengths: Lengths
+    totals: Floats
+    """(TOTALS, reps) after the warm-up."""
+    trace: Trace
+    notes: tuple[str, ...]
+
+
+class Reading(NamedTuple):
+    """A batch's books since its start. The last axis is that of the replications."""
+
+    totals: Floats
+    car_hours: Floats
+    """(I, reps) idle."""
+    idle: Floats
+    """(I, reps) now."""
+
+
+def run_batch(batch: Batch, advance: Advance, threads: int = 1) -> Sample:
+    entrant, lengths = batch.entrant, batch.lengths
+    network = network_of(entrant.city)
+    run: SteppedRun | ReviewedRun
+    if entrant.decision_seconds:
+        run = SteppedRun(entrant, batch.reps, batch.env_seed, advance)
+    else:
+        run = ReviewedRun(entrant, batch.reps, batch.env_seed, advance, threads)
+    while True:
+        edges = block_edges(lengths, network)
+        readings = {hour: run.until(hour) for hour in sorted({lengths.warmup, *edges})}
+        trace = _trace([readings[hour] for hour in edges], np.diff(edges))
+        if 2 * lengths.hours > batch.most_hours or not drifting(trace, lengths, network):
+            totals = readings[edges[-1]].totals - readings[lengths.warmup].totals
+            return Sample(lengths, totals, trace, run.notes)
+        lengths = _doubled(lengths, network)
+
+
+def _doubled(lengths: Lengths, network: Network) -> Lengths:
+    """All that has run becomes the warm-up."""
+    measured = 24 * round(lengths.hours / 24) if network.hourly else lengths.hours
+    if lengths.decision_seconds:
+        measured = lengths.steps(measured) * lengths.decision_seconds / 3600
+    return replace(lengths, warmup=lengths.hours, measured=float(measured))
+
+
+def _trace(readings: list[Reading], hours: Floats) -> Trace:
+    totals, car_hours, idle = (np.array(column) for column in zip(*readings, strict=True))
+    return Trace(
+        costs=np.diff(totals[:, : len(COST_PARTS)].sum(axis=1), axis=0) / hours[:, None],
+        idle=np.diff(car_hours, axis=0) / hours[:, None, None],
+        change=idle[-1] - idle[0],
     )
-    if isinstance(agent, Agent):
-        agent = agent.reseeded(np.random.SeedSequence(derive_seed(env_seed, Purpose.AGENT_DRAWS)))
-    policy = _batch_policy(agent, network_of(scenario))
-    step_hours, warmup_steps = lengths.decision_seconds / 3600, lengths.steps(lengths.warmup)
-    totals = np.zeros((len(TOTALS), reps))
-    rows = list(zip(TOTALS, totals, strict=True))
-    observations, _ = envs.reset(seed=env_seed)
-    for step in range(warmup_steps + lengths.steps(lengths.measured)):
-        observations, _, _, _, info = envs.step(policy(observations))
-        if step >= warmup_steps:
-            for key, row in rows:
-                row += info[key]
-        if advance is not None:
-            advance(step_hours * reps)
-    totals[TOTALS.index("mean_idle")] *= step_hours
-    return totals
 
 
-def _batch_policy(agent: Any, network: Network) -> Callable[[Floats32], Any]:
-    if not hasattr(agent, "predict"):
-        return lambda batch: _stack([agent(observation) for observation in batch])
-    accepted = inspect.signature(agent.predict).parameters
-    options = {"deterministic": True} if "deterministic" in accepted else {}
-    # Of the Box spaces, only that of `NativeVecEnv("RideHail-v0")` ends in a priority, from 0 up.
-    space = getattr(agent, "action_space", None)
-    joined = isinstance(space, gym.spaces.Box) and space.low[-1] == 0
+class SteppedRun:
+    """The agent decides at each step of the env."""
 
-    def policy(observations: Floats32) -> Any:
-        answer = agent.predict(observations, **options)
-        action = answer[0] if isinstance(answer, tuple) else answer
-        return split_action(action, network) if joined else action
+    def __init__(
+        self,
+        entrant: Entrant,
+        reps: int,
+        env_seed: int,
+        advance: Advance,
+        options: dict[str, object] | None = None,
+        **env_arguments: object,
+    ) -> None:
+        self._envs = entrant.envs(reps, **env_arguments)
+        self._policy = Policy(entrant, self._envs, env_seed)
+        self._advance, self._step_hours = advance, entrant.decision_seconds / 3600
+        self._observations, self._info = self._envs.reset(env_seed, options)
+        self._steps = 0
+        self._totals = np.zeros((len(TOTALS), reps))
+        self._idle_sums = np.zeros(self._info["idle"].shape)
 
-    return policy
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return self._policy.notes
+
+    def until(self, hour: float) -> Reading:
+        envs, policy = self._envs, self._policy
+        sums = [*zip(TOTALS, self._totals, strict=True), ("idle", self._idle_sums)]
+        for _ in range(round(hour / self._step_hours) - self._steps):
+            self._observations, self._info = envs.step(policy(self._observations))
+            for key, total in sums:
+                if key in self._info:
+                    total += self._info[key]
+            self._steps += 1
+            self._advance(self._step_hours)
+        totals = self._totals.copy()
+        totals[_IDLE_ROW] *= self._step_hours
+        return Reading(totals, self._idle_sums.T * self._step_hours, self._info["idle"].T * 1.0)
 
 
-def _stack(actions: list[Any]) -> Any:
-    """A batch of single actions, left unconverted so that the env can judge them."""
-    if isinstance(actions[0], dict):
-        return {key: [action[key] for action in actions] for key in actions[0]}
-    return actions
+class ReviewedRun:
+    """The agent's rule runs in the engine, which lets go of the GIL, so threads share the work."""
+
+    def __init__(
+        self, entrant: Entrant, reps: int, env_seed: int, advance: Advance, threads: int
+    ) -> None:
+        review = ContinuousReview(entrant.city, entrant.rule())
+        next(review.run(np.random.default_rng(0), [1e-9]))  # compile here, where Ctrl-C is heard
+        self.notes: tuple[str, ...] = entrant.agent.notes
+        self._advance, self._threads = advance, threads
+        self._now = self._stop = 0.0
+        self._runs = [
+            review.run(np.random.default_rng(env_seed + rep), iter(lambda: self._stop, None))
+            for rep in range(reps)
+        ]
+        regions = network_of(entrant.city).region_count
+        self._books = Reading(*(np.zeros((rows, reps)) for rows in (len(TOTALS), regions, regions)))
+        self._interrupted = threading.Event()
+
+    def until(self, hour: float) -> Reading:
+        if hour > self._now:
+            self._stop, self._interrupted = hour, threading.Event()
+            with ThreadPoolExecutor(self._threads) as threads:
+                try:
+                    list(threads.map(self._catch_up, range(len(self._runs))))
+                finally:
+                    self._interrupted.set()  # Ctrl-C reaches the main thread alone
+            self._now = hour
+        return Reading(*(array.copy() for array in self._books))
+
+    def _catch_up(self, rep: int) -> None:
+        now, (totals, car_hours, idle) = self._now, self._books
+        while now < self._stop:
+            if self._interrupted.is_set():
+                raise CancelledError
+            reached, ledger, idle[:, rep] = next(self._runs[rep])
+            ledger["mean_idle"] *= reached - now
+            for row, key in enumerate(TOTALS[: -len(STREET_TOTALS)]):
+                totals[row, rep] += ledger[key][0]
+            car_hours[:, rep] += idle[:, rep] * (reached - now)
+            self._advance((reached - now) / len(self._runs))
+            now = reached

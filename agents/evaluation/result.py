@@ -1,11 +1,17 @@
 """The outcome of an evaluation, and the statistics behind its intervals."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import InitVar, asdict, dataclass, fields
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 from scipy.special import stdtrit
+
+from ridehail_env import Scenario
+from ridehail_env.toolkit import network_of
+
+from ..bounds import lower_bound
 
 COST_PARTS = ("forgone_fares", "holding_cost", "goodwill_cost", "pickup_cost")
 
@@ -31,17 +37,51 @@ class Result:
     decision_seconds: float
     seed: int
     costs: tuple[float, ...]
-    """Of each replication."""
+    """Of each replication, or of each day of a replay."""
     notes: tuple[str, ...] = ()
+    wait_minutes: float = 0.0
+    """How long a served customer waited for the car, on average."""
+    moves_per_hour: float = 0.0
+    """Idle cars sent to another region."""
+    empty_share: float = 0.0
+    """Of the time spent driving: that without a customer, on pickups and moves."""
+    profit: float | None = None
+    """Fares less every cost, that of the cars included. None if it was not stored."""
+    bounded_by: InitVar[Scenario | None] = None
+    """The city whose lower bound holds for this result, if one does."""
+
+    def __post_init__(self, bounded_by: Scenario | None) -> None:
+        object.__setattr__(self, "bounded_by", bounded_by)
+
+    @cached_property
+    def profit_share(self) -> float | None:
+        """`profit` over the most that the city's bound allows, if that is above 0.
+
+        The bound is computed when this is first read, and once for each city.
+        """
+        city: Scenario | None = vars(self)["bounded_by"]
+        if city is None or self.profit is None:
+            return None
+        most = profit_at_no_cost(city) - lower_bound(city).cost
+        return self.profit / most if most > 0 else None
 
     def to_dict(self) -> dict[str, Any]:
-        return asdict(self)
+        return asdict(self) | {"profit_share": self.profit_share}
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> Self:
-        fields = {name: data[name] for name in cls.__dataclass_fields__}
-        fields["costs"], fields["notes"] = tuple(data["costs"]), tuple(data["notes"])
-        return cls(**fields)
+        """Figures that an earlier release did not store take their defaults."""
+        values = {field.name: data[field.name] for field in fields(cls) if field.name in data}
+        result = cls(**values | {"costs": tuple(data["costs"]), "notes": tuple(data["notes"])})
+        vars(result)["profit_share"] = data.get("profit_share")
+        return result
+
+
+def profit_at_no_cost(scenario: Scenario) -> float:
+    """Dollars per hour, if nominal demand were always served and no car were ever idle."""
+    network = network_of(scenario)
+    fares = float(network.demand.mean(axis=0) @ network.price)
+    return fares - scenario.fleet_size * scenario.travel_cost
 
 
 def mean_and_ci95(samples: Sequence[float]) -> tuple[float, float]:
@@ -49,3 +89,8 @@ def mean_and_ci95(samples: Sequence[float]) -> tuple[float, float]:
     count = len(samples)
     error = np.std(samples, ddof=1) / np.sqrt(count)
     return float(np.mean(samples)), float(stdtrit(count - 1, 0.975) * error)
+
+
+def paired_difference(costs: Sequence[float], rival: Sequence[float]) -> tuple[float, float]:
+    """By how much `costs` exceed `rival`, with its interval, on the replications that both ran."""
+    return mean_and_ci95([own - other for own, other in zip(costs, rival, strict=False)])

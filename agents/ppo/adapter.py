@@ -12,7 +12,7 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices,
 
 from ridehail_env.toolkit import RideHailVectorEnv, network_of
 
-from ..agent import split_action
+from ..agent import joined_space, split_action
 
 
 class NativeVecEnv(VecEnv):
@@ -33,7 +33,7 @@ class NativeVecEnv(VecEnv):
         self._returns, self._lengths = np.zeros(num_envs), np.zeros(num_envs, int)
         space = envs.single_action_space
         self._hybrid = isinstance(space, spaces.Dict)
-        super().__init__(num_envs, envs.single_observation_space, _without_dict(space))
+        super().__init__(num_envs, envs.single_observation_space, joined_space(space))
 
     def reset(self) -> NDArray[Any]:
         observations, self.last_info = self.envs.reset(seed=self._seeds, options=self._options[0])
@@ -84,14 +84,3 @@ class NativeVecEnv(VecEnv):
     def _require_all(self, indices: VecEnvIndices) -> None:
         if len(set(self._get_indices(indices))) != self.num_envs:
             raise ValueError("The envs of a native batch are one object; leave out `indices`.")
-
-
-def _without_dict(space: spaces.Space[Any]) -> spaces.Space[Any]:
-    if not isinstance(space, spaces.Dict):
-        return space
-    price: Any = space["price"]
-    dispatch: Any = space["dispatch"]
-    # As in `RideHailFlat-v0`, a move's entry runs from −1, and all below 0 moves nothing.
-    moves = np.ones(spaces.flatdim(space["move"]) if "move" in space.spaces else 0)
-    low = np.concatenate([price.low, np.zeros(dispatch.shape), -moves], dtype=np.float32)
-    return spaces.Box(low, np.concatenate([price.high, dispatch.nvec - 1, moves], dtype=np.float32))

@@ -1,13 +1,14 @@
 """Continuous review: run a `Rule` in the kernel, with its decision renewed after every event."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
 from ..errors import InputError
 from ..scenario import Scenario
 from ..scenario.network import network_of
+from ..support.arrays import Ints
 from . import kernel
 from .records import LEDGER, QUOTE, Records, build_tables, empty_state
 from .rule import Rule
@@ -45,9 +46,12 @@ class ContinuousReview:
         self._hours_per_call = TICKS_PER_CALL / (top_tick_rate(network) * effort)
 
     def run(
-        self, random: np.random.Generator, warmup: float, hours: float
-    ) -> Iterator[tuple[float, Records | None]]:
-        """Yield the length and ledger of each stretch of one run; no ledger during warm-up."""
+        self, random: np.random.Generator, stops: Iterable[float]
+    ) -> Iterator[tuple[float, Records, Ints]]:
+        """Yield the hour reached, the ledger and the idle cars after each stretch of one run.
+
+        A stretch ends at each of the rising hours in `stops`, which are read one at a time.
+        """
         network, rule = self._network, self._rule
         tables, state = build_tables(network), empty_state(network, 1)
         tables.moves["stock"][tables.move_of] = self._stocks
@@ -55,27 +59,34 @@ class ContinuousReview:
         tables.city["random_ties"] = rule.odds is not None
         Start(network).apply(state, 0, random)
         first_hour, now = int(state.seconds[0] // 3600), 0.0
-        while now < hours:
-            until = min(now + self._hours_per_call, warmup if now < warmup else hours)
-            period = 0
-            if network.hourly:
-                period, until = (first_hour + int(now)) % 24, min(until, int(now) + 1)
-            if rule.odds is not None:
-                tables.moves["odds"][tables.move_of] = _in_period(rule.odds, period)
-            ledger = np.zeros(1, LEDGER)
-            where = (tables, state, period, float(until - now), _in_period(self._quotes, period))
-            top_response = float(_in_period(self._top_response, period))
-            priorities = self._priorities
-            if not rule.by_state:
-                priorities = _in_period(priorities, period)[None]
-            if self._by_lookup:
-                pools = self._pools[:0] if rule.by_state else self._pools
-                kernel.review_by_lookup(*where, pools, top_response, priorities, ledger)
-            else:
-                takings = self._takings[period]
-                kernel.review(*where, takings, top_response, priorities[0], ledger)
-            yield until - now, ledger if now >= warmup else None
-            now = until
+        for stop in stops:
+            while now < stop:
+                until = min(now + self._hours_per_call, stop)
+                period = 0
+                if network.hourly:
+                    period, until = (first_hour + int(now)) % 24, min(until, int(now) + 1)
+                if rule.odds is not None:
+                    tables.moves["odds"][tables.move_of] = _in_period(rule.odds, period)
+                ledger = np.zeros(1, LEDGER)
+                where = (
+                    tables,
+                    state,
+                    period,
+                    float(until - now),
+                    _in_period(self._quotes, period),
+                )
+                top_response = float(_in_period(self._top_response, period))
+                priorities = self._priorities
+                if not rule.by_state:
+                    priorities = _in_period(priorities, period)[None]
+                if self._by_lookup:
+                    pools = self._pools[:0] if rule.by_state else self._pools
+                    kernel.review_by_lookup(*where, pools, top_response, priorities, ledger)
+                else:
+                    takings = self._takings[period]
+                    kernel.review(*where, takings, top_response, priorities[0], ledger)
+                yield until, ledger, state.cars["idle"][0].copy()
+                now = until
 
 
 def _in_period(table: Records, period: int) -> Records:

@@ -13,7 +13,7 @@ VILLAGE = f"{SHORT} --scenario village"
 @pytest.fixture
 def no_work(monkeypatch):
     monkeypatch.setattr(
-        "ridehail_agents.evaluation.comparison.evaluate", lambda *_, **__: pytest.fail("It ran.")
+        "ridehail_agents.evaluation.estimate.simulate", lambda *_, **__: pytest.fail("It ran.")
     )
 
 

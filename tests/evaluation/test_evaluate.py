@@ -5,7 +5,7 @@ from scipy import stats
 from towns import town
 
 from ridehail_agents import evaluate, make_agent
-from ridehail_agents.evaluation import estimate
+from ridehail_agents.evaluation import workers
 from ridehail_agents.evaluation.lengths import Lengths
 from ridehail_agents.seeds import Purpose, derive_seed
 from ridehail_env import InputError, load_scenario
@@ -63,14 +63,14 @@ def test_the_summary_of_one_car_matches_its_closed_form(decision_seconds):
 
 @pytest.mark.parametrize("decision_seconds", [0, 60])
 def test_results_do_not_depend_on_the_number_of_cores(decision_seconds, monkeypatch):
-    monkeypatch.setattr(estimate, "STEPS_WORTH_A_PROCESS", 0)
+    monkeypatch.setattr(workers, "WORK_WORTH_PROCESSES", 0)
     agent = make_agent("bellman+static", "village")
     one, two = (
-        evaluate(agent, hours=3, reps=200, decision_seconds=decision_seconds, jobs=jobs)
+        evaluate(agent, hours=2, reps=520, decision_seconds=decision_seconds, jobs=jobs)
         for jobs in (1, 2)
     )
     assert one == two
-    assert len(set(one.costs)) == 200
+    assert len(set(one.costs)) == 520
 
 
 def test_a_function_of_the_observation_is_scored_like_the_same_agent():

@@ -1,0 +1,117 @@
+"""A batch of envs behind the wrappers that an agent was trained behind."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, SupportsFloat
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.vector import SyncVectorEnv, VectorEnv
+
+from ridehail_env import InputError
+
+MAIN_ID = "RideHail-v0"
+ENV_IDS = tuple(
+    env_id
+    for env_id, spec in gym.registry.items()
+    if env_id.startswith("RideHail") and str(spec.entry_point).startswith("ridehail_env.")
+)
+
+Info = dict[str, Any]
+Wrapper = Callable[[Any], Any]
+
+
+class Envs:
+    """Observations as the agent expects them, beside the batch's own `info`."""
+
+    def __init__(self, batch: VectorEnv[Any, Any, Any]) -> None:
+        self.batch = batch
+        self.observation_space = batch.single_observation_space
+        self.action_space = batch.single_action_space
+
+    def reset(self, seed: int | list[int], options: Info | None = None) -> tuple[Any, Info]:
+        return self.batch.reset(seed=seed, options=options)  # type: ignore[arg-type]
+
+    def step(self, actions: Any) -> tuple[Any, Info]:
+        observations, _, _, _, info = self.batch.step(actions)
+        return observations, info
+
+
+def make_envs(
+    env_id: str,
+    count: int,
+    arguments: Mapping[str, Any],
+    wrappers: Sequence[Wrapper],
+    vec_wrappers: Sequence[Wrapper],
+) -> Envs:
+    def wrapped() -> gym.Env[Any, Any]:
+        env = gym.make(env_id, max_episode_steps=-1, disable_env_checker=True, **arguments)
+        env = witness = _Witness(env)
+        for wrap in wrappers:
+            env = wrap(env)
+            if not isinstance(env, gym.Env):
+                raise InputError(
+                    f"Each of `wrappers` must return a Gymnasium env, not {env!r:.60}."
+                )
+        return _Honest(env, witness)
+
+    if wrappers:
+        envs = Envs(SyncVectorEnv([wrapped] * count))
+    else:
+        envs = Envs(gym.make_vec(env_id, count, max_episode_steps=None, **arguments))
+    if not vec_wrappers:
+        return envs
+    from .vec_envs import VecWrapped
+
+    return VecWrapped(envs, vec_wrappers)
+
+
+class _Witness(gym.Wrapper[Any, Any, Any, Any]):
+    """Under a user's wrappers, keeps what the env itself said."""
+
+    def __init__(self, env: gym.Env[Any, Any]) -> None:
+        super().__init__(env)
+        self.steps: list[tuple[bool, Info]] = []
+
+    def step(self, action: Any) -> tuple[Any, SupportsFloat, bool, bool, Info]:
+        outcome = self.env.step(action)
+        self.steps.append((outcome[3], dict(outcome[4])))
+        return outcome
+
+
+class _Honest(gym.Wrapper[Any, Any, Any, Any]):
+    """Over a user's wrappers, so that none of them changes the books or ends the run."""
+
+    def __init__(self, env: gym.Env[Any, Any], witness: _Witness) -> None:
+        super().__init__(env)
+        self._steps = witness.steps
+
+    def step(self, action: Any) -> tuple[Any, SupportsFloat, bool, bool, Info]:
+        self._steps.clear()
+        observation, reward, terminated, truncated, _ = self.env.step(action)
+        if len(self._steps) != 1:
+            raise InputError(
+                f"A wrapper took {len(self._steps)} steps of the env for one of the agent's. "
+                "To hold an action for longer, give decision_seconds instead."
+            )
+        replay_ended, info = self._steps[0]
+        if (terminated or truncated) and not replay_ended:
+            raise InputError("A wrapper ended the episode, which an evaluation never does.")
+        return observation, reward, False, False, info
+
+
+def stack(actions: list[Any]) -> Any:
+    """A batch of single actions, left unconverted so that the env can judge them."""
+    if isinstance(actions[0], Mapping):
+        return {key: [action[key] for action in actions] for key in actions[0]}
+    return actions
+
+
+def rows(observations: Any) -> list[Any]:
+    """The single observations of a batch, which a wrapper may have made a dict or a tuple."""
+    if isinstance(observations, Mapping):
+        return [
+            dict(zip(observations, row, strict=True)) for row in rows((*observations.values(),))
+        ]
+    if isinstance(observations, tuple):
+        return list(zip(*map(rows, observations), strict=True))
+    return list(np.asarray(observations))

@@ -1,0 +1,117 @@
+"""What a Stable-Baselines3 model can tell about the env that it was trained in."""
+
+import sys
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from ridehail_env import InputError, Scenario
+
+from .envs import ENV_IDS, Wrapper
+from .normalization import Normalization
+
+_ONLOOKERS = ("VecMonitor", "VecCheckNan", "VecVideoRecorder")
+_HOW = (
+    "Give the statistics of a VecNormalize as `normalization`, and other wrappers in `wrappers` "
+    "or `vec_wrappers`. If it needs none, pass wrappers=[]."
+)
+
+
+def is_model(agent: Any) -> bool:
+    # Whoever holds a model has imported the library, and nobody else should have to.
+    library = sys.modules.get("stable_baselines3.common.base_class")
+    return library is not None and isinstance(agent, library.BaseAlgorithm)
+
+
+def training_wrappers(
+    model: Any, name: str, explained: bool
+) -> tuple[list[Wrapper], tuple[str, ...]]:
+    """The `VecEnvWrapper`s to rebuild, innermost first, and notes on what cannot be rebuilt.
+
+    Unless the user has `explained` the wrappers, a model known to need others is refused.
+    """
+    from stable_baselines3.common.vec_env import VecFrameStack, VecNormalize
+
+    rebuilt: list[Wrapper] = []
+    unknown = [type(layer).__name__ for layer in _gym_layers(model) if _changes_meaning(layer)]
+    for layer in reversed(list(_layers(model))[:-1]):
+        if isinstance(layer, VecNormalize):
+            rebuilt += [Normalization.of(layer)] if layer.norm_obs else []
+        elif isinstance(layer, VecFrameStack):
+            frames = layer.stacked_obs
+            order = "first" if getattr(frames, "channels_first", False) else "last"
+            rebuilt.append(partial(VecFrameStack, n_stack=frames.n_stack, channels_order=order))
+        elif type(layer).__name__ not in _ONLOOKERS:
+            unknown.append(type(layer).__name__)
+    if explained:
+        return rebuilt, ()
+    # Both of these are saved with a model. The second is set only under VecNormalize.
+    last, normalized = model._last_obs, model._last_original_obs is not None
+    scaled = any(isinstance(wrapper, Normalization) for wrapper in rebuilt)
+    if not scaled and not _counts_cars(last, model.observation_space):
+        behind = "VecNormalize" if normalized else " and ".join(unknown) or "a wrapper"
+        raise InputError(f"{name} was trained on observations that {behind} changed. {_HOW}")
+    if normalized and last is None and model.get_vec_normalize_env() is None:
+        raise InputError(f"{name} was trained under VecNormalize, which its env lacks. {_HOW}")
+    note = f"{name} was trained behind {' and '.join(unknown)}, but is scored without. {_HOW}"
+    return rebuilt, (note,) if unknown else ()
+
+
+def trained_in(model: Any) -> Scenario | None:
+    city = _attribute(model, "scenario")
+    return city if isinstance(city, Scenario) else None
+
+
+def training_env_id(model: Any) -> str | None:
+    env_id = getattr(_attribute(model, "spec"), "id", None)
+    wrapped = any(isinstance(layer, gym.ActionWrapper) for layer in _gym_layers(model))
+    return env_id if env_id in ENV_IDS and not wrapped else None
+
+
+def _layers(model: Any) -> Iterator[Any]:
+    """The model's `VecEnv` and those inside it."""
+    layer = model.get_env()
+    while layer is not None:
+        yield layer
+        layer = vars(layer).get("venv")
+
+
+def _gym_layers(model: Any) -> Iterator[gym.Wrapper[Any, Any, Any, Any]]:
+    """The wrappers of its first env, if that lives in this process."""
+    for layer in _layers(model):
+        envs = vars(layer).get("envs")
+        env = envs[0] if isinstance(envs, list) else None
+        while isinstance(env, gym.Wrapper):
+            yield env
+            env = env.env
+
+
+def _attribute(model: Any, name: str) -> Any:
+    *_, envs = None, *_layers(model)
+    if envs is None or getattr(envs, "closed", False):
+        return None
+    return envs.get_attr(name, 0)[0] if envs.has_attr(name) else None
+
+
+def _changes_meaning(wrapper: gym.Wrapper[Any, Any, Any, Any]) -> bool:
+    if isinstance(wrapper, gym.wrappers.ClipAction):  # the env clips by itself
+        return False
+    changed = wrapper.observation_space != wrapper.env.observation_space
+    return changed or isinstance(wrapper, gym.ObservationWrapper | gym.ActionWrapper)
+
+
+def _counts_cars(observations: Any, space: gym.Space[Any]) -> bool:
+    """Whether these may be the env's own, which begin with a count of cars over √n.
+
+    The space's first bound is √n, unless a wrapper changed that too.
+    """
+    if not isinstance(observations, np.ndarray) or not isinstance(space, gym.spaces.Box):
+        return True
+    firsts, root_fleet = observations.reshape(len(observations), -1)[:, 0], space.high.flat[0]
+    if not np.isfinite(root_fleet):
+        return bool((firsts >= 0).all())
+    cars = firsts.astype(float) * float(root_fleet)
+    return bool((cars >= 0).all() and np.allclose(cars, np.rint(cars), rtol=1e-6, atol=1e-4))
