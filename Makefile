@@ -1,8 +1,9 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+TORCH := torch==2.13.0
 
-.PHONY: run test lint bench
+.PHONY: run test lint bench docs test-clients
 
 run: $(VENV)/.core
 	$(BIN)/python train.py $(ARGS)
@@ -21,12 +22,20 @@ lint: $(VENV)/.extra-lint $(VENV)/.extra-test
 bench: $(VENV)/.extra-bench
 	$(BIN)/python -m benchmarks.speed $(ARGS)
 
+docs: $(VENV)/.extra-docs
+	$(BIN)/python docs/site/build.py
+
+# These libraries pin older versions of ours, so they get an environment of their own.
+test-clients:
+	$(MAKE) VENV=$(VENV)-clients $(VENV)-clients/.extra-clients
+	$(VENV)-clients/bin/pytest tests/clients $(ARGS)
+
 $(VENV)/.core: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/pip install --quiet torch==2.13.0
+	$(BIN)/pip install --quiet $(TORCH)
 	$(BIN)/pip install --quiet --editable .
 	touch $@
 
 $(VENV)/.extra-%: $(VENV)/.core
-	$(BIN)/pip install --quiet --editable ".[$*]"
+	$(BIN)/pip install --quiet --editable ".[$*]" $(TORCH)
 	touch $@

@@ -1,0 +1,28 @@
+"""Sphinx's settings. `build.py` gathers the pages and runs it."""
+
+import tomllib
+from pathlib import Path
+
+_PROJECT = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text("utf-8"))
+
+project = "RideHail"
+release = _PROJECT["project"]["version"]
+extensions = ["myst_parser", "sphinx_copybutton", "mathml"]
+
+# Only what GitHub shows too.
+myst_enable_extensions = ["dollarmath"]
+myst_fence_as_directive = ["math"]
+myst_dmath_allow_space = myst_dmath_allow_digits = False
+myst_heading_anchors = 4
+smartquotes = False  # it would turn --flags into dashes
+
+add_module_names = False
+maximum_signature_line_length = 76
+toc_object_entries_show_parents = "hide"
+
+html_theme = "furo"
+html_title = f"RideHail {release}"
+html_math_renderer = "mathml"
+html_static_path = ["style.css"]
+html_css_files = ["style.css"]
+html_copy_source = html_show_copyright = html_use_index = html_domain_indices = False
