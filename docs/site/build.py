@@ -35,7 +35,9 @@ def gather():
     reference = reference_pages(ROOT)
     menu = {k: [n for n in v if f"{n}.md" in pages] for k, v in NAVIGATION.items()}
     for caption, names in {**menu, "Reference": reference}.items():
-        pages["index.md"] += "\n".join(["\n```{toctree}", ":hidden:", f":caption: {caption}", *names, "```\n"])
+        pages["index.md"] += "\n".join(
+            ["\n```{toctree}", ":hidden:", f":caption: {caption}", *names, "```\n"]
+        )
     if "tutorial.md" in pages:
         jupytext.write(notebook(DOCS / "tutorial.md"), SOURCE / "tutorial.ipynb")
         pages["tutorial.md"] = pages["tutorial.md"].replace("\n", NOTEBOOK, 1)
