@@ -1,22 +1,25 @@
 """`ridehail calibrate`: trip records in, a scenario file out."""
 
 import shlex
-from datetime import datetime
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
+from rich.cells import cell_len
+from rich.text import Text
 
-from ridehail_env import InputError
+from ridehail_env import InputError, Scenario
 
 from .common import JsonOption, console, print_json, print_table, progress_bar, say
+from .reading import with_reading_flags
 
 if TYPE_CHECKING:
     from ridehail_env.calibration import Calibration
 
-_DAY = ["%Y-%m-%d"]
+_WIDTH = 80
 
 
+@with_reading_flags
 def calibrate(
     files: Annotated[
         list[Path], typer.Argument(metavar="TRIPS...", help="Parquet or CSV files, gzipped or not.")
@@ -25,20 +28,10 @@ def calibrate(
     regions: Annotated[
         int | None, typer.Option(help="How many regions to form.", show_default="8")
     ] = None,
-    zones: Annotated[
-        Path | None,
-        typer.Option(help="A table with the columns zone and region, or latitude and longitude."),
-    ] = None,
-    region_column: Annotated[
-        str | None, typer.Option(help="The column of --zones that holds regions, such as Borough.")
-    ] = None,
     fleet_size: Annotated[
         int | None, typer.Option(help="The number of cars.", show_default="the busy hours' load")
     ] = None,
     scale: Annotated[float, typer.Option(help="Real trips per row: 100 for a 1% sample.")] = 1.0,
-    price: Annotated[
-        float | None, typer.Option(help="One nominal price, in place of the file's fares.")
-    ] = None,
     pickup_cost: Annotated[float, typer.Option(help="Dollars per mile to fetch a car.")] = 1.0,
     hourly: Annotated[bool, typer.Option(help="Let demand vary by hour of the day.")] = True,
     streets: Annotated[
@@ -47,42 +40,15 @@ def calibrate(
             "--streets", help="Add pickup times, moves, periods and the spread of trip times."
         ),
     ] = False,
-    first_day: Annotated[
-        datetime | None, typer.Option(formats=_DAY, help="Use no trip before this day.")
-    ] = None,
-    last_day: Annotated[
-        datetime | None, typer.Option(formats=_DAY, help="Use no trip after this day.")
-    ] = None,
-    days: Annotated[str | None, typer.Option(help="Days to use: mon-fri, or sat,sun.")] = None,
-    hours: Annotated[
-        str | None, typer.Option(help="Hours to use: 7-10 is from 7:00 until 10:00.")
-    ] = None,
-    column: Annotated[
-        list[str] | None,
-        typer.Option(
-            metavar="ROLE=HEADER",
-            help="Name a column; repeat for more. Roles: start, end, duration, origin, "
-            "destination, origin_lat, origin_lon, destination_lat, destination_lon, fare, "
-            "distance.",
-        ),
-    ] = None,
-    duration_unit: Annotated[str | None, typer.Option(help="seconds, minutes or hours.")] = None,
-    distance_unit: Annotated[str | None, typer.Option(help="miles, km or meters.")] = None,
-    date_order: Annotated[
-        str | None, typer.Option(help="mdy, dmy or ymd, for dates like 03/01/22.")
-    ] = None,
-    decimal: Annotated[
-        str | None, typer.Option(help="point or comma, for numbers like 1,234.")
-    ] = None,
-    timezone: Annotated[
-        str | None, typer.Option(help="Convert times from UTC to this zone: America/Chicago.")
-    ] = None,
+    *,
+    reading: dict[str, Any],
     force: Annotated[bool, typer.Option("--force", help="Replace an existing --out.")] = False,
     as_json: JsonOption = False,
 ) -> None:
     """Turn trip records into a scenario.
 
-    Files of the New York TLC and of Chicago are recognised; for others, use --column.
+    Files of the New York TLC, Chicago, Washington, Uber and many bike shares are recognised;
+    for others, use --column.
     """
     try:
         from ridehail_env import calibration
@@ -92,51 +58,33 @@ def calibrate(
 
     options = calibration.Options(
         regions=regions,
-        zones=zones,
-        region_column=region_column,
         fleet_size=fleet_size,
         scale=scale,
-        price=price,
         pickup_cost=pickup_cost,
         hourly=hourly,
         streets=streets,
-        first_day=first_day.date() if first_day else None,
-        last_day=last_day.date() if last_day else None,
-        days=days,
-        hours=hours,
-        columns=_roles(column or []),
-        duration_unit=duration_unit,
-        distance_unit=distance_unit,
-        date_order=date_order,
-        decimal=decimal,
-        timezone=timezone,
+        **reading,
     )
-    check_destination(out, [*files, *([zones] if zones else [])], force=force)
+    check_destination(out, [*files, *([Path(options.zones)] if options.zones else [])], force=force)
     name = "".join(filter(str.isprintable, out.stem)).strip()[:200] or "city"
     with progress_bar("Calibrating") as progress:
         result = calibration.calibrate(files, options, name=name, progress=progress)
-    picture = calibration.save(result, out, force=force)
     for note in result.notes:
         say(f"Note: {note}")
+    if not as_json:
+        _print_report(result)  # first, so that a full disk does not lose it
+    picture = calibration.save(result, out, force=force)
     if as_json:
         print_json({**result.summary(), "out": str(out), "map": str(picture) if picture else None})
     else:
-        _print_report(result, out, picture)
+        console().print(
+            f"Wrote {out}{f' and {picture}' if picture else ''}.\n"
+            f"Next: ridehail train --scenario {shlex.quote(str(out))}",
+            soft_wrap=True,
+        )
 
 
-def _roles(pairs: list[str]) -> dict[str, str]:
-    headers: dict[str, str] = {}
-    for pair in pairs:
-        role, _, header = pair.partition("=")
-        role = role.strip().lower().replace("-", "_")
-        if not header:
-            raise InputError(f"--column {pair}: write ROLE=HEADER, such as fare=total_amount.")
-        if headers.setdefault(role, header) != header:
-            raise InputError(f"--column: {role} is given twice. Keep one.")
-    return headers
-
-
-def _print_report(result: "Calibration", out: Path, picture: Path | None) -> None:
+def _print_report(result: "Calibration") -> None:
     city, period = result.scenario, result.period
     counts = {
         "read": result.rows_read,
@@ -151,21 +99,33 @@ def _print_report(result: "Calibration", out: Path, picture: Path | None) -> Non
     print_table(
         f"Regions, grouped {result.regions.method}",
         ["Region", "Shares cars with", "Trips/hour", "Price"],
-        [
-            [
-                region.name,
-                ", ".join(region.pickup_from),
-                f"{region.demand:,.1f}",
-                f"{region.price:.2f}",
-            ]
-            for region in city.regions
-        ],
+        _region_rows(city),
         text_columns=2,
     )
     console().print(
         f"Mean trip {result.mean_trip_minutes:.1f} minutes, mean fare {result.mean_fare:.2f}, "
-        f"fleet size {city.fleet_size:,}.\n"
-        f"Wrote {out}{f' and {picture}' if picture else ''}. "
-        f"Next: ridehail train --scenario {shlex.quote(str(out))}",
-        soft_wrap=True,
+        f"fleet size {city.fleet_size:,}."
     )
+    if result.streets:
+        console().print(
+            f"Trip spread {city.trip_spread:.2f}, {len(result.streets.periods) or 'no'} periods, "
+            f"pickup times {'from the records' if result.streets.timed_pickups else 'assumed'}."
+        )
+
+
+def _region_rows(city: Scenario) -> list[list[str]]:
+    """Names and neighbours are folded into the room that the numbers leave."""
+    numbers = [[f"{region.demand:,.1f}", f"{region.price:.2f}"] for region in city.regions]
+    demand, price = (max(map(len, column)) for column in zip(*numbers, strict=True))
+    room = _WIDTH - 8 - max(demand, len("Trips/hour")) - max(price, len("Price"))
+    names = min(
+        room // 2, max(cell_len(text) for text in ("Region", *(r.name for r in city.regions)))
+    )
+    return [
+        [_folded(region.name, names), _folded(", ".join(region.pickup_from), room - names), *cells]
+        for region, cells in zip(city.regions, numbers, strict=True)
+    ]
+
+
+def _folded(text: str, width: int) -> str:
+    return "\n".join(line.plain.rstrip() for line in Text(text).wrap(console(), width))

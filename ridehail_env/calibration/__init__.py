@@ -17,6 +17,7 @@ for _package in ("duckdb", "tomlkit"):
 from .options import Options  # noqa: E402
 from .output import save  # noqa: E402
 from .pipeline import calibrate  # noqa: E402
+from .recorded_days import read_recording  # noqa: E402
 from .result import Calibration  # noqa: E402
 
-__all__ = ["Calibration", "Options", "calibrate", "save"]
+__all__ = ["Calibration", "Options", "calibrate", "read_recording", "save"]

@@ -101,7 +101,8 @@ def busy_load(estimates: Estimates, streets: Streets | None) -> float:
 
 
 def _nearest_names(names: Sequence[str], estimates: Estimates, nearest: int) -> list[list[str]]:
-    linked = neighbours(estimates.miles, estimates.demand > 0, nearest)
+    miles = np.where(estimates.together, estimates.miles, np.inf)
+    linked = neighbours(miles, estimates.demand > 0, nearest)
     order = np.argsort(estimates.miles, axis=1, kind="stable")
     return [[names[k] for k in order[i] if linked[i, k]] for i in range(len(names))]
 

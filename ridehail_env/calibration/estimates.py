@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..support.arrays import Floats
+from ..support.arrays import Bools, Floats
 from ..trips.coverage import Coverage
 from ..trips.places import Places
 from .options import Options
@@ -28,6 +28,8 @@ class Estimates:
     trip_minutes: Floats
     miles: Floats
     miles_source: str
+    together: Bools
+    """(regions, regions) whether a car can get from one to the other."""
 
 
 def estimate(
@@ -35,10 +37,12 @@ def estimate(
 ) -> Estimates:
     pickups, all_trips = totals.trips.sum(axis=1), totals.trips.sum()
     demand, hourly_demand = pickups / period.hours.sum(), None
-    if period.has_time_of_day and period.hours.all():
-        rates = totals.by_hour / period.hours
-        demand = rates.mean(axis=1)
-        hourly_demand = _profiles(rates, pickups) if options.hourly else None
+    clocked = totals.by_hour.sum(axis=1)
+    if period.clocked_hours.all() and clocked.any():
+        rates = totals.by_hour / period.clocked_hours
+        if clocked.sum() == all_trips:
+            demand = rates.mean(axis=1)
+        hourly_demand = _profiles(rates, clocked) if options.hourly else None
     if options.price is None:
         price = pad(totals.fares.sum(axis=1), pickups, totals.fares.sum() / all_trips, ENOUGH_TRIPS)
     else:
@@ -55,6 +59,7 @@ def estimate(
         trip_minutes=trip_minutes,
         miles=miles,
         miles_source=miles_source,
+        together=np.ones(miles.shape, bool),
     )
 
 
@@ -93,7 +98,7 @@ def _miles(totals: Totals, trip_minutes: Floats, apart: Floats | None) -> tuple[
     """The same in both directions, and 0 within a region."""
     minutes = (trip_minutes + trip_minutes.T) / 2
     measured = totals.measured_trips
-    if measured.sum() >= totals.trips.sum() / 4:
+    if measured.sum() >= totals.trips.sum() / 4 and totals.measured_minutes.any():
         prior = minutes * totals.miles.sum() / totals.measured_minutes.sum()
         miles = pad(totals.miles + totals.miles.T, measured + measured.T, prior, ENOUGH_TRIPS)
         source = "the mean recorded distance of trips between two regions"

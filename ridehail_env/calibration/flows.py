@@ -38,7 +38,7 @@ def flow_features(trips: Floats, minutes: Floats, dimensions: int) -> Floats:
     """Points that lie close for zones whose trips go to the same zones and take as long."""
     visits = (trips + trips.T).sum(axis=0)
     share = visits / visits.sum()
-    times = np.log(minutes) * np.sqrt(share)
+    times = np.log(minutes.clip(1e-3)) * np.sqrt(share)
     flows = [
         FLOW_WEIGHT * np.sqrt(pad(way, way.sum(axis=1, keepdims=True), share, ENOUGH_TRIPS))
         for way in (trips, trips.T)

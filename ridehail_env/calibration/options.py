@@ -37,7 +37,8 @@ class Options(Reading):
         for option in fields(self):
             flag, value = "--" + option.name.replace("_", "-"), getattr(self, option.name)
             if option.name == "columns":
-                words += [word for pair in value.items() for word in ("--column", "=".join(pair))]
+                for role, headers in self.named_headers().items():
+                    words += [word for name in headers for word in ("--column", f"{role}={name}")]
             elif isinstance(option.default, bool):
                 words += [] if value == option.default else [flag if value else f"--no-{flag[2:]}"]
             elif value != option.default:

@@ -56,7 +56,9 @@ def cut_day(totals: Totals, spread: float) -> list[Ints]:
 def _span_scores(totals: Totals, spread: float) -> Floats:
     """(first hour, length) the log likelihood gained by letting a span differ from the day."""
     pairs = np.argsort(-totals.trips, axis=None, kind="stable")[:TELLING_PAIRS]
-    pairs = pairs[totals.trips.ravel()[pairs] > 0]
+    pairs = pairs[totals.hourly_minutes.sum(axis=0).ravel()[pairs] > 0]
+    if not pairs.size:
+        return np.zeros((24, 25))
     origin = np.unique(pairs // len(totals.trips), return_inverse=True)[1]
     trips, minutes = (
         table.reshape(24, -1)[:, pairs] for table in (totals.hourly_trips, totals.hourly_minutes)
@@ -100,11 +102,13 @@ def day_parts(
         STRENGTHS,
         key=lambda k: _flow_evidence(trips[:, *seen], origin, destinations[seen], k).sum(),
     )
-    shares = (trips + strength * destinations) / (trips.sum(axis=2, keepdims=True) + strength)
+    trips_within = trips * (destinations > 0)  # a faulty record must not bridge two cities
+    shares = trips_within + strength * destinations
+    shares /= shares.sum(axis=2, keepdims=True)
     # Short trips vary far more than long ones, so each pair is judged by its own noise.
     freedom = np.maximum(trips - 1, 0).sum(axis=0)
     noise = pad(scatter.sum(axis=0), freedom, spread**2, ENOUGH_FOR_PACE) + 1e-9
-    times = _period_minutes(trips, minutes, trip_minutes, noise)
+    times = _period_minutes(trips_within, minutes * (destinations > 0), trip_minutes, noise)
     return [DayPart(*part) for part in zip(spans, shares, times, strict=True)]
 
 

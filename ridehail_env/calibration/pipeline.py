@@ -14,6 +14,7 @@ from .options import Options
 from .provenance import with_provenance
 from .regions import form_regions
 from .result import Calibration
+from .separation import separate
 from .streets import estimate_streets
 from .totals import add_up
 
@@ -32,14 +33,17 @@ def calibrate(
     A file that cannot be read without guessing raises `InputError`, which names the cause.
     """
     options = options or Options()
-    with open_trips(files, options, progress) as trips:
+    with open_trips(files, options, progress, pickups=options.streets) as trips:
         workspace, zone_table = trips.workspace, trips.zone_table
-        period = settle_coverage(workspace, options)
+        period = settle_coverage(trips, options)
         places = survey_places(workspace, trips.files, zone_table)
         with threadpool_limits(1):  # on matrices this small, more threads only spin
             regions = form_regions(workspace, places, zone_table, options.regions)
         totals = add_up(workspace, regions)
     estimates = estimate(totals, period, places, regions, options)
+    estimates, apart = separate(estimates, totals, places, regions)
+    if apart:
+        workspace.note(apart)
     streets = estimate_streets(totals, estimates) if options.streets else None
     used, load = int(totals.trips.sum()), busy_load(estimates, streets)
     description = f"Calibrated from {used:,} trips, {period.start.date()} to {period.end.date()}"

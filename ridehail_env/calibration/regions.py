@@ -1,5 +1,6 @@
 """Group places into regions: by the user's table, by position, or by flows and trip times."""
 
+from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +15,7 @@ from ..trips.zones import ZoneTable
 from .flows import flow_features, zone_travel
 
 DEFAULT_REGIONS = 8
+LONGEST_NAME = 150
 SAMPLE_POINTS = 5000
 RESTARTS = 20
 LEAST_SHARE = 0.04  # of the mean region's pickups; a smaller cluster is no region
@@ -51,7 +53,7 @@ def form_regions(
     else:
         features = flow_features(*zone_travel(workspace, places), dimensions=count)
         labels, method = cluster(features, places.pickups, count)[0], "by flows and trip times"
-    return _named(places, table, labels, method, centres)
+    return _named(places, labels, method, centres)
 
 
 def has_positions(places: Places) -> bool:
@@ -126,24 +128,21 @@ def _positions(workspace: Workspace, places: Places) -> Floats:
     return points
 
 
-def _named(
-    places: Places, table: ZoneTable, labels: Ints, method: str, centres: Floats | None
-) -> Regions:
-    """Name a region after its busiest zone; without zones, number them from the busiest down."""
+def _named(places: Places, labels: Ints, method: str, centres: Floats | None) -> Regions:
+    """Name a region after its busiest zone or station; without any, by its rank in demand."""
     members = [np.flatnonzero(labels == label) for label in np.unique(labels)]
     if places.are_zones:
         members.sort(key=lambda group: group[places.pickups[group].argmax()])
-        busiest = [group[places.pickups[group].argmax()] for group in members]
-        names = [table.names.get(places.keys[place], places.names[place]) for place in busiest]
-        folded = [name.casefold() for name in names]
-        if len(set(folded)) < len(names):
-            names = [
-                name if folded.count(name.casefold()) == 1 else f"{name} ({places.names[place]})"
-                for name, place in zip(names, busiest, strict=True)
-            ]
     else:
         members.sort(key=lambda group: -places.pickups[group].sum())
-        names = [str(number + 1) for number in range(len(members))]
+    busiest = [int(group[places.pickups[group].argmax()]) for group in members]
+    ids = [places.names[k] if places.are_zones else str(n + 1) for n, k in enumerate(busiest)]
+    names = [places.labels.get(k, id_)[:LONGEST_NAME] for k, id_ in zip(busiest, ids, strict=True)]
+    uses = Counter(map(str.casefold, names))
+    names = [
+        name if uses[name.casefold()] == 1 else f"{name} ({id_[-40:]})"
+        for name, id_ in zip(names, ids, strict=True)
+    ]
     of_place = np.empty_like(labels)
     for region, group in enumerate(members):
         of_place[group] = region

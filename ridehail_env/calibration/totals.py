@@ -15,7 +15,7 @@ class Totals:
     """(24, regions, regions) by hour, origin and destination."""
     hourly_minutes: Floats
     hourly_squares: Floats
-    """Of the trips' minutes."""
+    """Of the trips' minutes, less the variance that rounded times add."""
     by_hour: Floats
     """(regions, 24) the trips whose time of day is known, by origin."""
     trips: Floats
@@ -36,16 +36,17 @@ class Totals:
             np.array([table[hours].sum(axis=0) for hours in spans])
             for table in (self.hourly_trips, self.hourly_minutes, self.hourly_squares)
         )
-        scatter = squares * (trips / np.where(trips, minutes, 1)) ** 2 - trips
+        scatter = squares * (trips / np.where(minutes, minutes, np.inf)) ** 2 - trips
         return trips, minutes, scatter.clip(0)
 
 
 def add_up(workspace: Workspace, regions: Regions) -> Totals:
     count = len(regions.names)
     origin, destination, hour, *sums = workspace.columns(
-        f"""SELECT from_region, to_region, if(clocked, hour(start), 24),
+        f"""SELECT from_region, to_region, if(clock = 0, hour(start), 24),
             count(*), sum(seconds)::DOUBLE / 60,
-            sum(seconds::DECIMAL(9, 3) * seconds::DECIMAL(9, 3))::DOUBLE / 3600,
+            (sum(seconds::DECIMAL(9, 3) * seconds::DECIMAL(9, 3))::DOUBLE
+                - sum(blur::INT * blur) / 6) / 3600,
             sum(fare)::DOUBLE, count(miles), (sum(seconds) FILTER (miles > 0))::DOUBLE / 60,
             sum(miles)::DOUBLE, count(pickup_seconds), sum(pickup_seconds)::DOUBLE / 60
         FROM {trips_by_region(workspace, regions.of_place)} GROUP BY 1, 2, 3 ORDER BY 1, 2, 3"""

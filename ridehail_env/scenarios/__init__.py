@@ -1,7 +1,9 @@
 """Find and read scenarios: the built-in cities beside this file, and users' own TOML files."""
 
 import os
+import re
 import tomllib
+import unicodedata
 import warnings
 from collections.abc import Mapping
 from pathlib import Path
@@ -13,6 +15,13 @@ from ..scenario.limits import MAX_SCENARIO_BYTES
 from ..support.encoding import unicode_encoding
 
 ScenarioLike = Scenario | str | os.PathLike[str] | Mapping[str, Any]
+
+# Strings and comments are matched too, as the first group, so that they stay as they are.
+_ODD_SPACE = re.compile(
+    r"""("{3}(?:\\.|[^\\])*?"{3,5}|'{3}.*?'{3,5}|"(?:\\.|[^"\\\n])*+"|'[^'\n]*+'|#[^\n]*+)"""
+    r"|[^\S \t\n]|[\u200b-\u200f\u2060\ufeff]",
+    re.DOTALL,
+)
 
 
 def builtin_scenarios() -> dict[str, Path]:
@@ -77,14 +86,36 @@ def _resolve(scenario: ScenarioLike) -> Scenario:
 
 def _read(path: Path) -> Scenario:
     try:
-        data = _fold_keys(tomllib.loads(_text(path)))
+        data = _fold_keys(_parse(_text(path)))
         return Scenario(**{"name": path.stem, **data})
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
+    except RecursionError as error:
         raise InputError(f"{path}: not valid TOML: {error}.") from None
     except InputError as error:
         raise InputError("\n".join(f"{path}: {line}" for line in str(error).split("\n"))) from None
+
+
+def _parse(text: str) -> dict[str, Any]:
+    # Text pasted from a web page or a word processor brings spaces that look like any other.
+    if not text.isascii():
+        text = _ODD_SPACE.sub(lambda found: found[1] or " " * found[0].isspace(), text)
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"not valid TOML: {error}.{_culprit(text, str(error))}") from None
+
+
+def _culprit(text: str, complaint: str) -> str:
+    """The line that the parser stopped in, and the character if it is one that misleads."""
+    if not (place := re.search(r"line (\d+), column (\d+)", complaint)):
+        return ""
+    line = text.split("\n")[int(place[1]) - 1]
+    character, advice = line[int(place[2]) - 1 :][:1], ""
+    if not character.isascii():
+        name = unicodedata.name(character, "an unknown character").lower()
+        advice = f" Retype its {character} ({name}) in plain ASCII, or put the text in quotes."
+    return f" The line is {line.strip()!r:.100}.{advice}"
 
 
 def _text(path: Path) -> str:

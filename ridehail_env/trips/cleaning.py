@@ -1,27 +1,69 @@
-"""Drop the rows that are no trips, or not the ones asked for. Each counts under its first fault."""
+"""Turn the written rows into `trips`, and drop the faulty ones, each for its first fault."""
 
+from collections.abc import Sequence
+
+from ..errors import InputError
+from .clock_changes import LocalTime
+from .conversion import TripFile
+from .habits import COARSE, MAX_TRIP_SECONDS, TOP_MPH, Clock
 from .reading import Reading
 from .workspace import Workspace
 
-MAX_TRIP_SECONDS = 3 * 3600
-TOP_MPH = 100  # a recorded distance that implies more is a fault of the meter
 MAX_FARE_MULTIPLE = 100  # of the typical fare; one meter that reads 998,310 would move the mean
+MAX_PICKUP_SECONDS = 3600  # a longer wait is a booking in advance
+_HALF_DAY = 12 * 3600
 
 
-def drop_faulty(workspace: Workspace, options: Reading) -> None:
+def make_trips(workspace: Workspace, local: LocalTime) -> None:
+    """Apply each day's habits. `blur` is the step of the times that a duration was taken from."""
+    on_dial = f"(({local.elapsed}) % {_HALF_DAY} + {_HALF_DAY}) % {_HALF_DAY}"
+    workspace.rows(
+        f"""CREATE TABLE trips AS SELECT * REPLACE (
+            CASE WHEN year(start) BETWEEN 1 AND 9999 THEN start END AS start,
+            CASE WHEN miles > 0 AND miles < (seconds + blur) / 3600 * {TOP_MPH}
+                THEN miles END AS miles)
+        FROM (SELECT file, {local.start} AS start, clock, rounding,
+                TRY_CAST(CASE
+                    WHEN NOT by_clock THEN stated * if(in_seconds, 1, unit)
+                    WHEN clock = {Clock.NO_AM_PM:d} THEN {on_dial}
+                    ELSE {local.elapsed}
+                END AS DECIMAL(18, 3)) AS seconds,
+                if(by_clock AND rounding >= {COARSE}, rounding, 0)::SMALLINT AS blur,
+                CASE WHEN wait BETWEEN 0 AND {MAX_PICKUP_SECONDS} THEN wait END AS pickup_seconds,
+                CASE WHEN miles_credible THEN miles END AS miles,
+                fare, origin, destination, origin_name, origin_lat, origin_lon, destination_lat,
+                destination_lon, spilled, unreadable
+            FROM (SELECT *, start::DATE AS day FROM written) LEFT JOIN habits USING (file, day))"""
+    )
+    workspace.rows("DROP TABLE written")
+
+
+def drop_faulty(workspace: Workspace, files: Sequence[TripFile], options: Reading) -> None:
     workspace.drop("more values than columns", "spilled")
     workspace.drop("unreadable value", "unreadable IS NOT NULL")
     workspace.drop("no start time", "start IS NULL")
-    workspace.drop("no duration", "seconds IS NULL OR seconds <= 0")
+    # Between rounded times a short trip lasts 0 or one step, and the mean needs both.
+    workspace.drop("no duration", "seconds IS NULL OR seconds < 0 OR (seconds = 0 AND blur = 0)")
     workspace.drop("over three hours", f"seconds > {MAX_TRIP_SECONDS}")
     if options.price is None:
         workspace.drop("no positive fare", "fare IS NULL OR fare <= 0")
         typical = workspace.value("SELECT exp(avg(ln(fare)::DECIMAL(9, 4))) FROM trips")
         workspace.drop("implausible fare", f"fare > {MAX_FARE_MULTIPLE * typical}")
     workspace.drop("unknown place", "origin IS NULL OR destination IS NULL")
-    workspace.rows(
-        f"UPDATE trips SET miles = NULL WHERE miles <= 0 OR miles >= seconds / 3600 * {TOP_MPH}"
-    )
+    _check_rounded_durations(workspace, files)
+
+
+def _check_rounded_durations(workspace: Workspace, files: Sequence[TripFile]) -> None:
+    advice = "If there is a column of durations, name it with --column duration=HEADER."
+    for file, step, longest in workspace.rows(
+        "SELECT file, max(blur), max(seconds) FROM trips WHERE blur > 0 GROUP BY 1 ORDER BY 1"
+    ):
+        if not longest:
+            raise InputError(f"{files[file].path}: its trips end as they start. {advice}")
+        workspace.note(
+            f"Times rounded to {step // 60} minutes gave the durations, so trips that seem to "
+            f"last no time were kept. Only the mean of many is right. {advice}"
+        )
 
 
 def drop_outside_dates(workspace: Workspace, options: Reading) -> None:

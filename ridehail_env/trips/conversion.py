@@ -1,4 +1,4 @@
-"""Read trip files of any layout into the one table `trips`."""
+"""Read a trip file of any layout into the table `written`: its values, as the file has them."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -6,20 +6,12 @@ from itertools import chain
 from pathlib import Path
 
 from ..errors import InputError
-from .columns import (
-    COORDINATES,
-    KNOWN_NAMES,
-    MILES_PER_UNIT,
-    SECONDS_PER_UNIT,
-    ZONES,
-    candidates,
-    fold,
-    unit_in,
-)
+from .columns import COORDINATES, MILES_PER_UNIT, PICKUP, ZONES, fold
 from .numerals import number_readers
 from .reading import Reading
-from .source import Column, Table, open_table
-from .times import time_readers, with_moments
+from .roles import Plan, lacking
+from .source import Column, blamed_on
+from .times import Calendar, time_readers, with_moments
 from .workspace import Workspace, literal
 
 CELLS_PER_DEGREE = 500  # coordinates are pooled in cells about 200 metres across
@@ -30,14 +22,15 @@ TLC_UNKNOWN_ZONES = (264, 265)
 # Decimals add up exactly, so no result depends on the order of rows or on the number of threads.
 _TYPES = {
     "start": "TIMESTAMP",
-    "seconds": "DECIMAL(18, 3)",
-    "clocked": "BOOLEAN DEFAULT true",
-    "pickup_seconds": "DECIMAL(18, 3)",
+    "utc_offset": "SMALLINT",  # minutes, where the file says
+    "elapsed": "DOUBLE",  # seconds from start to end
+    "stated": "DOUBLE",  # the duration, in a unit that is yet to be found
+    "in_seconds": "BOOLEAN",  # whether it was written as a stopwatch shows it
+    "wait": "DECIMAL(18, 3)",  # seconds from the request until the car was on the scene
     "fare": "DECIMAL(18, 4)",
     "miles": "DECIMAL(18, 4)",
-    **dict.fromkeys(ZONES, "VARCHAR"),
+    **dict.fromkeys((*ZONES, "origin_name"), "VARCHAR"),
     **dict.fromkeys(COORDINATES, "DECIMAL(9, 6)"),
-    "in_utc": "BOOLEAN",
     "spilled": "BOOLEAN",
     "unreadable": "VARCHAR",
     "file": "INTEGER",
@@ -50,106 +43,115 @@ class TripFile:
     rows: int
     headers: dict[str, str]
     """The column that was read for each role."""
+    duration_unit: str | None = None
+    """As the header or the user gave it."""
+    prefers_end: bool = False
+    """Whether the user named the end alone. A duration then only replaces rounded times."""
 
     @property
     def has_zones(self) -> bool:
         return "origin" in self.headers
 
 
+def create_written(workspace: Workspace) -> None:
+    workspace.rows(f"CREATE TABLE written ({', '.join(map(' '.join, _TYPES.items()))})")
+
+
 def read_trips(
     workspace: Workspace,
-    path: Path,
+    plan: Plan,
     number: int,
     options: Reading,
+    calendar: Calendar,
     progress: Callable[[float], None],
 ) -> TripFile:
-    """Add the rows of one file to `trips`, marked with its number."""
-    schema = ", ".join(f"{name} {kind}" for name, kind in _TYPES.items())
-    workspace.rows(f"CREATE TABLE IF NOT EXISTS trips ({schema})")
-    expected = [*chain(*KNOWN_NAMES.values()), *options.columns.values()]
-    with open_table(workspace, path, expected) as table:
-        columns = _load_columns(workspace, table, options, lambda done: progress(0.6 * done))
+    """Add the rows of one file to `written`, marked with its number."""
+    path = plan.table.path
+    with blamed_on(workspace, path):
+        columns = _load_columns(workspace, plan, options, lambda done: progress(0.6 * done))
+        unit = None
+        if "duration" in columns:
+            unit = plan.unit("duration", columns["duration"].header, options)
+        prefers_end = "end" in plan.named and "end" in columns and "duration" not in plan.named
+        if unit and not prefers_end:
+            columns.pop("end", None)
         rows = workspace.value(
-            f"INSERT INTO trips BY NAME SELECT *, {number} AS file "
-            f"FROM ({_conversion(workspace, table, columns, options)})"
+            f"INSERT INTO written BY NAME SELECT *, {number} AS file "
+            f"FROM ({_conversion(workspace, plan, columns, options, calendar)})"
         )
         _check_rows(workspace, path, number, rows, options)
     progress(1.0)
-    return TripFile(path, rows, {role: column.header for role, column in columns.items()})
+    headers = {role: column.header for role, column in columns.items()}
+    return TripFile(path, rows, headers, unit, prefers_end)
 
 
 def _load_columns(
-    workspace: Workspace, table: Table, options: Reading, progress: Callable[[float], None]
+    workspace: Workspace, plan: Plan, options: Reading, progress: Callable[[float], None]
 ) -> dict[str, Column]:
     """Load the file, and pick for each role the first fitting column that is not empty."""
-    found = candidates(table.header, options.columns)
-    if options.price is not None:
-        del found["fare"]
-    _require({role for role in found if found[role]}, table, options, "no column")
-    table.load(workspace, list(chain(*found.values())), progress)
+    plan.table.load(workspace, list(chain(*plan.candidates.values())), progress)
     if not workspace.value("SELECT true FROM source LIMIT 1"):
         raise InputError("there are no rows under the header.")
     columns: dict[str, Column] = {}
-    for role, positions in found.items():
-        for column in (table.columns[position] for position in positions):
+    for role, positions in plan.candidates.items():
+        for column in (plan.table.columns[position] for position in positions):
             if workspace.value(f"SELECT true FROM source WHERE {column.filled} LIMIT 1"):
                 columns[role] = column
                 break
-    _require(set(columns), table, options, "only an empty column")
-    for group in (ZONES, COORDINATES):
+    if lack := lacking(columns, plan.table, options, "only an empty column"):
+        raise InputError(lack)
+    for group in (ZONES, COORDINATES, PICKUP):
         if not columns.keys() >= set(group):
             columns = {role: column for role, column in columns.items() if role not in group}
-    if "duration" in columns and _stated_unit(columns["duration"], options):
-        columns.pop("end", None)
+    if "origin" in columns and columns.get("origin_name") == columns["origin"]:
+        del columns["origin_name"]
     return columns
 
 
-def _require(roles: set[str], table: Table, options: Reading, lack: str) -> None:
-    if "start" not in roles:
-        what, advice = "the start time", "Name it with --column start=HEADER"
-    elif not roles & {"end", "duration"}:
-        what = "the end time or the duration"
-        advice = "Name one with --column end=HEADER or --column duration=HEADER"
-    elif not (roles >= set(ZONES) or roles >= set(COORDINATES)):
-        what = "where trips begin or end"
-        advice = f"Use --column ROLE=HEADER for {' and '.join(ZONES)}, or {', '.join(COORDINATES)}"
-    elif "fare" not in roles and options.price is None:
-        what, advice = "the fare", "Give a typical fare with --price, or use --column fare=HEADER"
-    else:
-        return
-    headers = ", ".join(f"{header:.40}" for header in table.header[:40])
-    raise InputError(f"found {lack} for {what}. {advice}. The headers are: {headers!r}.")
-
-
 def _conversion(
-    workspace: Workspace, table: Table, columns: Mapping[str, Column], options: Reading
+    workspace: Workspace,
+    plan: Plan,
+    columns: Mapping[str, Column],
+    options: Reading,
+    calendar: Calendar,
 ) -> str:
-    """SQL that turns `source` into rows of `trips`."""
-    timed = {role: column for role, column in columns.items() if role in ("start", "end")}
-    counted = {role: column for role, column in columns.items() if role not in (*timed, *ZONES)}
-    moments = time_readers(workspace, list(timed.values()), options)
-    numbers = number_readers(workspace, table, list(counted.values()), options.decimal)
+    """SQL that turns `source` into rows of `written`."""
+    timed = {role: column for role, column in columns.items() if role in ("start", "end", *PICKUP)}
+    texts = (*timed, *ZONES, "origin_name")
+    counted = {role: column for role, column in columns.items() if role not in texts}
+    moments = time_readers(workspace, list(dict.fromkeys(timed.values())), calendar)
+    numbers = number_readers(workspace, plan.table, list(counted.values()), options.decimal)
     values = {role: numbers[column] for role, column in counted.items()}
     values |= {role: moments[column].instant for role, column in timed.items()}
-    if "duration" in columns and not columns["duration"].type.endswith(("INT", "DOUBLE")):
-        values["duration"] = f"coalesce({values['duration']}, {_stopwatch(columns['duration'])})"
     start = moments[columns["start"]]
-    parsed = f"""(
-        SELECT *, {", ".join(f"{sql} AS read_{role}" for role, sql in values.items())},
-            {start.local(options.timezone)} AS local_start, {start.offset} = 0 AS in_utc
-        FROM {with_moments(moments.values())})"""
     fields = {
-        "start": "CASE WHEN year(local_start) BETWEEN 1 AND 9999 THEN local_start END",
-        "seconds": _seconds(workspace, parsed, columns, options),
-        "fare": "read_fare" if "fare" in columns else "NULL",
-        "miles": _miles(columns, options),
-        **_places(columns),
-        "in_utc": "in_utc",
+        "start": "CASE WHEN year(start_clock) BETWEEN 1 AND 9999 THEN start_clock END",
+        "utc_offset": "start_offset",
         "spilled": "spilled",
-        "unreadable": f"coalesce({', '.join(_complaint(role, columns[role]) for role in values)})",
+        **_places(columns),
     }
+    for name, (first, last) in {"elapsed": ("start", "end"), "wait": PICKUP}.items():
+        if last in columns:
+            fields[name] = f"(epoch_us(read_{last}) - epoch_us(read_{first})) / 1e6"
+    if duration := columns.get("duration"):
+        fields |= {"stated": "read_duration", "in_seconds": "false"}
+        if not duration.type.endswith(("INT", "DOUBLE")):
+            values["duration"] = f"coalesce({values['duration']}, {_stopwatch(duration)})"
+            fields["in_seconds"] = f"contains({duration.sql}::VARCHAR, ':')"
+    if "fare" in columns:
+        fields["fare"] = "read_fare"
+    if distance := columns.get("distance"):
+        unit = plan.unit("distance", distance.header, options) or "miles"
+        fields["miles"] = f"read_distance * {MILES_PER_UNIT[unit]}"
+    # A trip is sound without its pickup, or without a duration that only stands by.
+    spare = {*PICKUP, *(["duration"] if plan.named & {"end", "duration"} == {"end"} else [])}
+    complaints = [_complaint(role, columns[role]) for role in values if role not in spare]
+    fields["unreadable"] = f"coalesce({', '.join(complaints)})"
     casts = (f"TRY_CAST({sql} AS {_TYPES[name]}) AS {name}" for name, sql in fields.items())
-    return f"SELECT {', '.join(casts)} FROM {parsed}"
+    return f"""SELECT {", ".join(casts)} FROM (
+        SELECT *, {", ".join(f"{sql} AS read_{role}" for role, sql in values.items())},
+            {start.clock} AS start_clock, {start.offset} AS start_offset
+        FROM {with_moments(moments.values())})"""
 
 
 def _complaint(role: str, column: Column) -> str:
@@ -165,46 +167,9 @@ def _stopwatch(column: Column) -> str:
     return f"CASE WHEN {is_one} THEN epoch(TRY_CAST({text} AS INTERVAL)) END"
 
 
-def _stated_unit(duration: Column, options: Reading) -> str | None:
-    return options.duration_unit or unit_in(duration.header, SECONDS_PER_UNIT)
-
-
-def _seconds(
-    workspace: Workspace, parsed: str, columns: Mapping[str, Column], options: Reading
-) -> str:
-    """A duration column is preferred, since timestamps are often rounded."""
-    elapsed = "(epoch(read_end) - epoch(read_start))"
-    if "duration" not in columns:
-        return elapsed
-    duration = columns["duration"]
-    unit = _stated_unit(duration, options)
-    if unit is None and "end" in columns:
-        ratio = workspace.value(
-            f"""SELECT median(ratio) FROM (SELECT {elapsed} / read_duration AS ratio FROM {parsed}
-                WHERE read_duration > 0 AND read_end > read_start LIMIT 10000)"""
-        )
-        fitting = (name for name, size in SECONDS_PER_UNIT.items() if 0.2 < (ratio or 0) / size < 5)
-        unit = next(fitting, None)
-    is_stopwatch = f"contains({duration.sql}::VARCHAR, ':')"
-    if unit is None and not workspace.value(f"SELECT avg({is_stopwatch}::INT) > 0.9 FROM source"):
-        raise InputError(
-            f"the unit of the column {duration.header!r} is unclear. "
-            "Give --duration-unit seconds, minutes or hours."
-        )
-    size = SECONDS_PER_UNIT[unit or "seconds"]
-    return "read_duration" if size == 1 else f"read_duration * if({is_stopwatch}, 1, {size})"
-
-
-def _miles(columns: Mapping[str, Column], options: Reading) -> str:
-    if "distance" not in columns:
-        return "NULL"
-    unit = options.distance_unit or unit_in(columns["distance"].header, MILES_PER_UNIT) or "miles"
-    return f"read_distance * {MILES_PER_UNIT[unit]}"
-
-
 def _places(columns: Mapping[str, Column]) -> dict[str, str]:
     """SQL for each end's place, which is its zone or else its cell, and for its coordinates."""
-    fields = {}
+    fields = {"origin_name": columns["origin_name"].sql} if "origin_name" in columns else {}
     for end in ZONES:
         if f"{end}_lat" in columns:
             lat, lon = f"read_{end}_lat", f"read_{end}_lon"
@@ -224,8 +189,9 @@ def _places(columns: Mapping[str, Column]) -> dict[str, str]:
 
 def _check_rows(workspace: Workspace, path: Path, number: int, rows: int, options: Reading) -> None:
     [(spilled, unreadable, example, in_utc)] = workspace.rows(
-        f"""SELECT count(*) FILTER (spilled), count(unreadable), min(unreadable), bool_or(in_utc)
-        FROM trips WHERE file = {number}"""
+        f"""SELECT count(*) FILTER (spilled), count(unreadable), min(unreadable),
+            bool_or(utc_offset = 0)
+        FROM written WHERE file = {number}"""
     )
     tolerated = min(rows - 1, max(TOLERATED_ROWS, TOLERATED_SHARE * rows))
     if spilled > tolerated:

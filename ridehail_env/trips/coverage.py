@@ -4,6 +4,7 @@ Real files hold trips dated years off, skip months, and begin or end in the midd
 counts as covered where there are trips, or where chance alone could have left it empty.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 
@@ -12,7 +13,10 @@ import numpy as np
 from ..errors import InputError
 from ..support.arrays import Bools, Floats, Ints
 from .cleaning import drop_outside_dates, drop_outside_week
+from .clock_changes import ClockChange
+from .habits import CLOCK_FLAWS
 from .reading import Reading
+from .table import Trips
 from .workspace import Workspace
 
 DAY = 24 * 60  # times are in minutes since 1970
@@ -30,25 +34,54 @@ class Coverage:
     end: datetime
     hours: Floats
     """(24,) how long each hour of the day was observed, over all days."""
-    has_time_of_day: bool
+    clocked_hours: Floats
+    """The same over the days whose trips have a time of day that can be trusted."""
     days: tuple[date, ...]
 
+    @property
+    def has_time_of_day(self) -> bool:
+        return bool(self.clocked_hours.any())
 
-def settle_coverage(workspace: Workspace, options: Reading) -> Coverage:
+
+def settle_coverage(trips: Trips, options: Reading) -> Coverage:
     """Drop the trips on stray dates and outside the filters, and measure the time that is left."""
+    workspace = trips.workspace
     drop_outside_dates(workspace, options)
-    minutes, counts = (
-        column.astype(np.int64)
-        for column in workspace.columns(
-            "SELECT floor(epoch(start) / 60), count(*) FROM trips GROUP BY 1 ORDER BY 1"
+    if options.hours:
+        drop_unclocked(trips, "--hours cannot be applied")
+    minutes, counts, clocked = trips_by_minute(workspace)
+    days, opens, closes = covered_time(minutes, counts, clocked)
+    drop_strays(workspace, days, opens, closes)
+    drop_outside_week(workspace, options)
+    if flaw := _clock_flaw(trips):
+        workspace.note(
+            f"The time of day is taken from the other trips alone: {flaw}."
+            if workspace.value("SELECT bool_or(clock = 0) FROM trips")
+            else f"Demand is taken as constant over the day: {flaw}."
         )
+
+    begins, ends = _chosen_spans(days, opens, closes, options)
+    unclocked_days = np.setdiff1d(minutes[~clocked] // DAY, minutes[clocked] // DAY)
+    is_clocked = ~np.isin(begins // DAY, unclocked_days) & clocked.any()
+    return Coverage(
+        start=_moment(begins[0]),
+        end=_moment(ends[-1] - 1),
+        hours=_hours(begins, ends, trips.clock_changes),
+        clocked_hours=_hours(begins[is_clocked], ends[is_clocked], trips.clock_changes),
+        days=tuple(_moment(DAY * day).date() for day in np.unique(begins // DAY)),
     )
-    flaw = _clock_flaw(minutes, counts)
-    if flaw and options.hours:
-        raise InputError(f"--hours cannot be applied: {flaw}.")
-    if flaw:
-        workspace.note(f"Demand is taken as constant over the day: {flaw}.")
-    days, opens, closes = covered_time(minutes, counts, whole_days=bool(flaw))
+
+
+def trips_by_minute(workspace: Workspace) -> tuple[Ints, Ints, Bools]:
+    """Each minute that has trips, their number, and whether their time of day can be trusted."""
+    minutes, clocked, counts = workspace.columns(
+        """SELECT floor(epoch(start) / 60), clock = 0, count(*) FROM trips
+        GROUP BY 1, 2 ORDER BY 1, 2"""
+    )
+    return minutes.astype(np.int64), counts.astype(np.int64), clocked > 0
+
+
+def drop_strays(workspace: Workspace, days: Ints, opens: Ints, closes: Ints) -> None:
     workspace.store(
         "covered",
         day=("BIGINT", days.tolist()),
@@ -60,12 +93,39 @@ def settle_coverage(workspace: Workspace, options: Reading) -> Coverage:
         """NOT EXISTS (FROM covered WHERE day = start::DATE - DATE '1970-01-01'
             AND 60 * hour(start) + minute(start) BETWEEN opens AND closes - 1)""",
     )
-    drop_outside_week(workspace, options)
 
-    begins, ends = _chosen_spans(days, opens, closes, options)
+
+def drop_unclocked(trips: Trips, refusal: str) -> None:
+    """Drop the trips whose time of day is unknown, or refuse if there are no others."""
+    if flaw := _clock_flaw(trips):
+        if not trips.workspace.value("SELECT bool_or(clock = 0) FROM trips"):
+            raise InputError(f"{refusal}: {flaw}.")
+        trips.workspace.drop("no time of day", "clock > 0")
+        trips.workspace.note(f"Trips without a time of day were left out: {flaw}.")
+
+
+def _clock_flaw(trips: Trips) -> str:
+    """Where and why the time of day cannot be trusted; empty if it can."""
+    rows = trips.workspace.rows(
+        """SELECT file, clock, min(start)::DATE, max(start)::DATE FROM trips WHERE clock > 0
+        GROUP BY 1, 2 ORDER BY 1, 2"""
+    )
+    flaws = [
+        f"in {trips.files[file].path.name} ({first} to {last}) {CLOCK_FLAWS[clock]}"
+        for file, clock, first, last in rows[:3]
+    ]
+    return "; ".join(flaws + ["and likewise in more files"] * (len(rows) > 3))
+
+
+def _hours(begins: Ints, ends: Ints, changes: Sequence[ClockChange]) -> Floats:
     hours = np.bincount(begins % DAY // 60, (ends - begins) / 60, 24).astype(float)
-    dates = tuple(_moment(DAY * day).date() for day in np.unique(begins // DAY))
-    return Coverage(_moment(begins[0]), _moment(ends[-1] - 1), hours, not flaw, dates)
+    for change in changes:
+        opens, shift = change.window[0], change.shift / timedelta(hours=1)
+        minute = (opens - _moment(0)) // timedelta(minutes=1)
+        # A lone day keeps its skipped hour, as an empty one, so that it still has a profile.
+        if ((begins <= minute) & (minute < ends)).any() and hours[opens.hour] > shift:
+            hours[opens.hour] -= shift
+    return hours
 
 
 def _chosen_spans(days: Ints, opens: Ints, closes: Ints, options: Reading) -> tuple[Ints, Ints]:
@@ -78,14 +138,16 @@ def _chosen_spans(days: Ints, opens: Ints, closes: Ints, options: Reading) -> tu
     return np.sort(begins[kept]), np.sort(ends[kept])
 
 
-def covered_time(minutes: Ints, counts: Ints, whole_days: bool) -> tuple[Ints, Ints, Ints]:
+def covered_time(minutes: Ints, counts: Ints, clocked: Bools) -> tuple[Ints, Ints, Ints]:
     """The days covered, with the minute at which each one's records open and close."""
     runs = _runs_of_days(minutes // DAY, counts)
     days = np.concatenate([np.arange(first, last + 1) for first, last in runs])
     opens, closes = np.zeros_like(days), np.full_like(days, DAY)
-    if whole_days:
+    unclocked = np.isin(days, minutes[~clocked] // DAY)
+    if unclocked.all():
         return days, opens, closes
-    kept = np.isin(minutes // DAY, days)
+    kept = np.isin(minutes // DAY, days[~unclocked])
+    others = np.count_nonzero(~unclocked) - 1
     minutes, counts = minutes[kept], counts[kept]
     step = int(np.gcd.reduce(minutes, initial=60))  # Chicago rounds its times to 15 minutes
 
@@ -94,15 +156,15 @@ def covered_time(minutes: Ints, counts: Ints, whole_days: bool) -> tuple[Ints, I
 
     everything = profile(slice(None))
     for run in runs:
-        for day in set(run):
+        for day in set(run).difference(days[unclocked]):
             own = profile(slice(*np.searchsorted(minutes, [day * DAY, (day + 1) * DAY])))
-            usual = (everything - own) / (len(days) - 1) if len(days) > 1 else _level(own, step)
+            usual = (everything - own) / others if others else _level(own, step)
             index = np.searchsorted(days, day)
             if day == run[0]:
                 opens[index] = step * _silent_start(own, usual)
             if day == run[1]:
                 closes[index] = DAY - step * _silent_start(own[::-1], usual[::-1])
-    whole = (closes <= opens) | ((len(days) == 1) & (closes - opens >= WHOLE_DAY))
+    whole = (closes <= opens) | ((others == 0) & (closes - opens >= WHOLE_DAY))
     return days, np.where(whole, 0, opens), np.where(whole, DAY, closes)
 
 
@@ -149,16 +211,6 @@ def _silent_start(trips: Floats, usual: Floats) -> int:
     shortfall = np.concatenate([[0], np.cumsum(EDGE_SHARE * usual - trips)])
     steps = len(trips) - int(np.argmax(shortfall[::-1]))
     return steps if shortfall[steps] >= EDGE_SHARE * CHANCE_GAP_TRIPS else 0
-
-
-def _clock_flaw(minutes: Ints, counts: Ints) -> str | None:
-    """Why the time of day cannot be trusted, if it cannot."""
-    if not (minutes % DAY).any():
-        return "the start times are dates without a time of day"
-    by_hour = np.bincount(minutes % DAY // 60, counts, 24)
-    if by_hour[1:13].all() and by_hour[1:13].sum() == by_hour.sum():
-        return "the hours run from 1 to 12, without AM or PM"
-    return None
 
 
 def _moment(minute: int) -> datetime:

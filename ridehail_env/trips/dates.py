@@ -1,7 +1,7 @@
 """Decide which dates a file's texts mean, from all of them together."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping, Sequence
 from datetime import date
 
 import numpy as np
@@ -14,13 +14,11 @@ _FILLERS = {"st", "nd", "rd", "th", "of", "at", "t", *WEEKDAYS, *(day[:3] for da
 CLEARLY_CLOSER = 4  # how many times closer together one reading's dates must lie than another's
 
 
-def read_dates(rows: Mapping[str, int], options: Reading) -> tuple[dict[str, date], str | None]:
-    """The date of each readable text, given its number of rows, and a note if we had to infer it.
-
-    An order of day and month wins if it makes the most rows valid. Failing that it wins if it puts
-    the days close together: 03/01, 03/02 and 03/03 are three days running, not three months.
-    """
+def readings_of(rows: Mapping[str, int], options: Reading) -> list[dict[str, date]]:
+    """The dates of the readable texts under each order that makes about the most rows valid."""
     orders = [options.date_order] if options.date_order else DATE_ORDERS
+    if _mostly_dotted(rows):
+        orders = sorted(orders, key=lambda order: order != "dmy")
     readings = [{text: day for text in rows if (day := _date(text, order))} for order in orders]
     valid = [sum(rows[text] for text in reading) for reading in readings]
     rivals: list[dict[str, date]] = []
@@ -28,17 +26,64 @@ def read_dates(rows: Mapping[str, int], options: Reading) -> tuple[dict[str, dat
         # A few mistyped rows must not settle it.
         if count >= 0.99 * max(valid) and reading not in rivals:
             rivals.append(reading)
+    fullest = max(rivals, key=len)
+    return [fullest] if all(r.items() <= fullest.items() for r in rivals) else rivals
+
+
+def read_dates(
+    rows: Mapping[str, int], options: Reading, known: Collection[date] = ()
+) -> tuple[dict[str, date], str | None]:
+    """The date of each readable text, given its number of rows, and a note if we had to infer it.
+
+    An order of day and month wins if it makes the most rows valid. Failing that it wins if it puts
+    the days close to those `known` from other files, or close together: 03/01, 03/02 and 03/03 are
+    three days running, not three months. Failing that, dates with dots begin with the day.
+    """
+    rivals = readings_of(rows, options)
     if len(rivals) == 1:
         return rivals[0], None
-    best, second = sorted(rivals, key=lambda reading: _spread(reading, rows))[:2]
-    text = min((text for text in best if second.get(text, best[text]) != best[text]), default=None)
+    best = _clearly_least(rivals, [_remoteness(r, rows, known) for r in rivals]) if known else None
+    spreads = [_spread(reading, rows) for reading in rivals]
+    best = best or _clearly_least(rivals, spreads)
+    is_custom = _mostly_dotted(rows) and best in (None, rivals[0])
+    is_clear = best is not None or min(spreads) == 0
+    best = best or rivals[0 if is_custom else int(np.argmin(spreads))]
+    differences = (
+        (text, other[text])
+        for other in rivals
+        for text in sorted(best.keys() & other.keys())
+        if other[text] != best[text]
+    )
+    text, otherwise = next(differences, (None, None))
     if text is None:
         return max(rivals, key=len), None
-    doubt = f"{text!r} may be {best[text]} or {second[text]}"
+    doubt = f"{text!r} may be {best[text]} or {otherwise}"
     advice = "--date-order mdy, dmy or ymd"
-    if options.picks_dates or CLEARLY_CLOSER * _spread(best, rows) > _spread(second, rows):
+    if not is_custom and (options.picks_dates or not is_clear):
         raise InputError(f"the date {doubt}. Give {advice}.")
     return best, f"The date {doubt}; we took the first. If that is wrong, give {advice}."
+
+
+def _mostly_dotted(rows: Mapping[str, int]) -> bool:
+    dotted = sum(count for text, count in rows.items() if re.search(r"\d\. ?\d+\.", text))
+    return 2 * dotted > sum(rows.values())
+
+
+def _clearly_least(
+    rivals: Sequence[dict[str, date]], distances: Sequence[float]
+) -> dict[str, date] | None:
+    best, second = np.argsort(distances, kind="stable")[:2]
+    clear = distances[second] > 0 and CLEARLY_CLOSER * distances[best] <= distances[second]
+    return rivals[best] if clear else None
+
+
+def _remoteness(
+    reading: Mapping[str, date], rows: Mapping[str, int], known: Collection[date]
+) -> float:
+    """The mean distance in days from the nearest known one."""
+    others = np.array([day.toordinal() for day in known])
+    gaps = [abs(others - day.toordinal()).min() for day in reading.values()]
+    return float(np.average(gaps, weights=[rows[text] for text in reading]))
 
 
 def _spread(reading: Mapping[str, date], rows: Mapping[str, int]) -> float:

@@ -10,7 +10,7 @@ from ..support.arrays import Bools, Floats
 from .conversion import CELL_MARK, TripFile
 from .reading import Reading
 from .workspace import Workspace
-from .zones import ZoneTable, natural_order, read_zone_table, zone_key, zone_name
+from .zones import ZoneTable, natural_order, read_zone_table, tidy, zone_key, zone_name
 
 MILES_PER_DEGREE = 69.1
 # A point is far from the city beyond both this distance and this multiple of the radius that
@@ -28,6 +28,8 @@ class Places:
 
     keys: list[str]
     names: list[str]
+    labels: dict[int, str]
+    """What the zone table or the trips call a place, where they do."""
     are_zones: bool
     pickups: Floats
     dropoffs: Floats
@@ -89,7 +91,8 @@ def drop_unknown_places(
         _require_zones(files, "--zones does not apply to it")
     if not all(file.has_zones for file in files):
         places = survey_places(workspace, files, table)
-        _drop_at(workspace, "far from the city", _far_away(places))
+        far = workspace.rows(f"SELECT text FROM places WHERE place IN {[-1, *_far_away(places)]}")
+        _drop_at(workspace, "far from the city", [text for (text,) in far])
     return table
 
 
@@ -114,15 +117,26 @@ def survey_places(workspace: Workspace, files: Sequence[TripFile], table: ZoneTa
         degrees[index[key]] = table.positions[key]
     spellings = dict(zip(text_keys, texts, strict=True))
     names = [zone_name(spellings[key]) for key in keys]
-    return Places(keys, names, are_zones, pickups, dropoffs, degrees)
+    labels = _labels(workspace) if any("origin_name" in file.headers for file in files) else {}
+    labels |= {index[key]: table.names[key] for key in index.keys() & table.names.keys()}
+    return Places(keys, names, labels, are_zones, pickups, dropoffs, degrees)
 
 
-def _far_away(places: Places) -> list[str]:
+def _labels(workspace: Workspace) -> dict[int, str]:
+    """The name that most trips from each place give it."""
+    rows = workspace.rows(
+        """SELECT place, origin_name FROM trips JOIN places ON text = origin
+        WHERE origin_name IS NOT NULL GROUP BY 1, 2 ORDER BY count(*), 2"""
+    )
+    return {place: tidy(name) for place, name in rows if zone_key(name)}
+
+
+def _far_away(places: Places) -> list[int]:
     distance = np.hypot(*places.miles_from_centre().T)
     known = places.located
     radius = np.quantile(distance[known], 0.9, weights=places.visits[known], method="inverted_cdf")
     far = distance > max(FAR_MILES, FAR_MULTIPLE * float(radius))
-    return [places.names[place] for place in np.flatnonzero(far)]
+    return [int(place) for place in np.flatnonzero(far)]
 
 
 def _drop_at(workspace: Workspace, reason: str, texts: Sequence[str]) -> None:

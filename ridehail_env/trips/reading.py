@@ -1,15 +1,16 @@
 """What a user may choose about how trip files are read."""
 
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
-from datetime import date
+from datetime import date, datetime
 from pathlib import Path
 
 from ..errors import InputError, suggest
 from .columns import KNOWN_NAMES, MILES_PER_UNIT, SECONDS_PER_UNIT
 
 MAX_AMOUNT = 1e12
+CLOCKS = ("utc", "local")
 DATE_ORDERS = ("mdy", "dmy", "ymd")
 DECIMAL_MARKS = {"point": ".", "comma": ","}
 WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
@@ -30,14 +31,17 @@ class Reading:
     """Days of the week, such as "mon-fri" or "sat,sun"."""
     hours: str | None = None
     """Hours of the day, such as "7-10,16-19". A range stops where its last hour begins."""
-    columns: Mapping[str, str] = field(default_factory=dict)
-    """The header of the column that plays each role, where it is not recognised."""
+    columns: Mapping[str, str | Sequence[str]] = field(default_factory=dict)
+    """The header of the column that plays each role, where it is not recognised; or one for
+    each kind of file."""
     duration_unit: str | None = None
     distance_unit: str | None = None
     date_order: str | None = None
     decimal: str | None = None
     timezone: str | None = None
-    """The city's time zone, for files whose times are in UTC."""
+    """The city's time zone, for times in UTC and for trips over a change of the clock."""
+    clock: str | None = None
+    """Either "utc" or "local": what times without an offset are, given a `timezone`."""
 
     def __post_init__(self) -> None:
         check_amount("--price", self.price)
@@ -45,6 +49,11 @@ class Reading:
         _check_choice("--distance-unit", self.distance_unit, MILES_PER_UNIT)
         _check_choice("--date-order", self.date_order, DATE_ORDERS)
         _check_choice("--decimal", self.decimal, DECIMAL_MARKS)
+        _check_choice("--clock", self.clock, CLOCKS)
+        if self.clock == "utc" and not self.timezone:
+            raise InputError("--clock utc: add the city's --timezone, such as America/Chicago.")
+        for name in ("first_day", "last_day"):
+            object.__setattr__(self, name, _day(name, getattr(self, name)))
         for role in self.columns:
             _check_choice("--column", role, KNOWN_NAMES)
         if self.region_column and not self.zones:
@@ -57,6 +66,12 @@ class Reading:
     @property
     def picks_dates(self) -> bool:
         return bool(self.first_day or self.last_day or self.days)
+
+    def named_headers(self) -> dict[str, list[str]]:
+        return {
+            role: [names] if isinstance(names, str) else list(names)
+            for role, names in self.columns.items()
+        }
 
     def chosen_weekdays(self) -> list[int]:
         """Monday is 0."""
@@ -85,6 +100,16 @@ def check_amount(flag: str, amount: float | None) -> None:
 def _check_choice(flag: str, choice: str | None, known: Collection[str]) -> None:
     if choice is not None and choice not in known:
         raise InputError(f"{flag}: {choice!r} is unknown. {suggest(choice, known)}")
+
+
+def _day(name: str, day: object) -> date | None:
+    if day is None or isinstance(day, date):
+        return day.date() if isinstance(day, datetime) else day
+    try:
+        return date.fromisoformat(str(day))
+    except ValueError:
+        flag = "--" + name.replace("_", "-")
+        raise InputError(f"{flag}: {day!r} is no day. Write it like 2024-03-01.") from None
 
 
 def _ranges(text: str) -> list[tuple[str, str]]:

@@ -10,7 +10,7 @@ import duckdb
 
 from ..errors import InputError
 from .text import Layout, blocks, find_layout
-from .workspace import Workspace, literal
+from .workspace import Workspace, is_shortage, literal
 
 SPARE_FIELDS = 4  # read past the header's end, to see whether a row spills over it
 MISSING = ("", "na", "n/a", "#n/a", "<na>", "nan", "nat", "null", "none", "\\n", "-", "–", "?")
@@ -101,21 +101,25 @@ class Table:
 
 
 @contextmanager
-def open_table(workspace: Workspace, path: Path, expected: Collection[str]) -> Iterator[Table]:
-    """Find a file's header by the names expected in it. Errors inside the block name the file."""
+def blamed_on(workspace: Workspace, path: Path) -> Iterator[None]:
+    """Errors inside the block name the file, unless our own memory or disk is at fault."""
     try:
-        yield _table(workspace, path, expected)
+        yield
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    except OSError as error:
-        raise InputError(f"{error.filename or path}: {error.strerror or error}.") from None
-    except duckdb.OutOfMemoryException:
-        raise
-    except duckdb.Error as error:
-        if isinstance(error, duckdb.IOException) and str(workspace.folder) in str(error):
-            raise  # our own disk is at fault, not the file
+    except (OSError, duckdb.Error) as error:
+        if is_shortage(error, workspace.folder):
+            raise
+        if isinstance(error, OSError):
+            raise InputError(f"{path}: {error.strerror or error}.") from None
         cause = str(error).splitlines()[0]
         raise InputError(f"{path}: cannot be read; it may be damaged. {cause}") from None
+
+
+def read_header(workspace: Workspace, path: Path, expected: Collection[str]) -> Table:
+    """Find a file's header by the names expected in it."""
+    with blamed_on(workspace, path):
+        return _table(workspace, path, expected)
 
 
 def _table(workspace: Workspace, path: Path, expected: Collection[str]) -> Table:

@@ -5,6 +5,7 @@ import csv
 import gzip
 import io
 import lzma
+import re
 import zlib
 from collections.abc import Callable, Collection, Iterator
 from contextlib import ExitStack, contextmanager
@@ -22,6 +23,7 @@ HEADER_WITHIN_LINES = 50
 MAX_LINE = 100_000
 BLOCK_CHARACTERS = 16_000_000
 
+_QUOTED_LINE = re.compile(r'(?m)^"((?:[^"\n]++|"")*+)"([,;\t]*)$')
 _DECOMPRESSORS: dict[bytes, Callable[[IO[bytes]], Any]] = {
     b"\x1f\x8b": gzip.open,
     b"BZh": bz2.open,
@@ -46,6 +48,8 @@ class Layout:
     delimiter: str
     header_line: int
     """Counted from 1."""
+    wrapped: bool = False
+    """Whether the header is one quoted cell, as a spreadsheet saves lines it did not split."""
 
 
 def find_layout(path: Path, expected: Collection[str]) -> Layout:
@@ -56,7 +60,12 @@ def find_layout(path: Path, expected: Collection[str]) -> Layout:
         raise InputError("the file is empty.")
     if "\0" in lines[0]:
         raise InputError("neither Parquet nor text. Save it as CSV.")
-    if lines[0].lstrip().startswith(("{", "[{", "[\n", "<")):
+    opening = "".join(lines).lstrip()
+    if re.match(r"(?is)(?=<).{0,2000}?<(!doctype html|html|head|body|table|title)\b", opening):
+        raise InputError(
+            "this is an HTML page, not the data. Download the file itself, as CSV or Parquet."
+        )
+    if opening.startswith(("{", "[{", "[\n", "<")):
         raise InputError("this is JSON or markup. Give a CSV or Parquet file.")
     names = set(map(fold, expected))
 
@@ -65,8 +74,9 @@ def find_layout(path: Path, expected: Collection[str]) -> Layout:
         return len(names.intersection(cells)), sum(cell[:1].isalpha() for cell in cells)
 
     layouts = (
-        Layout(_cells(line.translate(_WINDOWS_1252), delimiter), delimiter, number)
+        Layout(_cells(text.translate(_WINDOWS_1252), delimiter), delimiter, number, text != line)
         for number, line in enumerate(lines, start=1)
+        for text in dict.fromkeys([line, _QUOTED_LINE.sub(_unquoted, line)])
         for delimiter in DELIMITERS
     )
     return max(layouts, key=likeness)
@@ -103,13 +113,28 @@ def blocks(path: Path, layout: Layout) -> Iterator[Block]:
             text += file.readline(MAX_LINE)
             if text.count('"') % 2:
                 text += _rest_of_quoted_row(file)
-            text = text.replace("\0", "")
+            text = _unwrapped(text.replace("\0", ""), layout)
             try:
                 data, was_utf8 = text.encode(), True
             except UnicodeEncodeError:
                 data, was_utf8 = text.translate(_WINDOWS_1252).encode(), False
             yield Block(data, line, raw.tell() / size, was_utf8)
             line += data.count(b"\n")
+
+
+def _unwrapped(text: str, layout: Layout) -> str:
+    """Free the rows that are one quoted cell. Excel quotes all lines so, or those with quotes."""
+
+    def freed(match: re.Match[str]) -> str:
+        is_row = match[1].count(layout.delimiter) >= max(len(layout.header) - 1, 1)
+        alone = layout.delimiter not in match[2]
+        return _unquoted(match) if layout.wrapped or (is_row and alone) else match[0]
+
+    return _QUOTED_LINE.sub(freed, text) if text.startswith('"') or '\n"' in text else text
+
+
+def _unquoted(match: re.Match[str]) -> str:
+    return match[1].replace('""', '"')
 
 
 def _rest_of_quoted_row(file: IO[str]) -> str:

@@ -1,30 +1,37 @@
 """Read moments in time: ISO, 12-hour, day-first, with an offset, or as a count since an epoch."""
 
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
+from datetime import date
 
-from ..errors import InputError, suggest
-from .dates import read_dates
-from .reading import Reading
 from .source import Column
-from .workspace import Workspace, literal
+from .workspace import Workspace
 
 _PLAIN_ISO = r"\d{4}-\d\d-\d\d[ T]\d\d:\d\d(:\d\d(\.\d+)?)?"
 _BLANKS = r"\s\x{a0}\x{202f}"  # some systems put a no-break space before AM
 _CLOCK_ONWARD = rf"[{_BLANKS}T,]\d\d?:\d\d.*"
+_HOURS_AHEAD = {
+    **{"z": 0, "utc": 0, "gmt": 0, "cet": 1, "cest": 2, "eet": 2, "eest": 3},
+    **{"est": -5, "edt": -4, "cst": -6, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7},
+}
 _CLOCK = rf'[{_BLANKS}"]*'.join(
     [
         rf"(?i)[{_BLANKS}T,](\d\d?):(\d\d)(?::(\d\d)(?:[.,](\d+))?)?",
         r"(?:([ap])\.? ?m\.?)?",
-        r"(z|utc|gmt|[ecmp][sd]t)?",
-        r"(?:([-+])(\d\d):?(\d\d)?)?",
+        f"({'|'.join(_HOURS_AHEAD)})?",
+        # After an offset, as in "-0500 EST" or "+01:00[Europe/Paris]", a name adds nothing.
+        r"(?:([-+])(\d\d?):?(\d\d)?(?: ?[a-z]{1,5}| [-+]\d{2,4}| ?\(.*\)|\[.*\])?)?",
         "$",
     ]
 )
 _CLOCK_PARTS = "['h', 'm', 's', 'fraction', 'half', 'zone', 'sign', 'offset_h', 'offset_m']"
 _COUNT = r"\d{5}([.,]\d+)?|\d{9,19}(\.\d+)?"
 _EXCEL_DAYS_BEFORE_1970 = 25569
+
+
+Calendar = Callable[[Mapping[str, int]], Mapping[str, date]]
+"""Gives the date of each text that has one, from their numbers of rows."""
 
 
 @dataclass(frozen=True)
@@ -42,11 +49,6 @@ class Moment:
     def instant(self) -> str:
         return f"({self.clock} - to_minutes(coalesce({self.offset}, 0)))"
 
-    def local(self, timezone: str | None) -> str:
-        if timezone is None:
-            return self.clock
-        return f"timezone({literal(timezone)}, {self.instant}::TIMESTAMPTZ)"
-
 
 def with_moments(moments: Collection[Moment]) -> str:
     """SQL for `source` with the helper columns and calendars that these moments refer to."""
@@ -54,14 +56,8 @@ def with_moments(moments: Collection[Moment]) -> str:
     return f"(SELECT *{helpers} FROM source)" + "".join(moment.join for moment in moments)
 
 
-def check_timezone(workspace: Workspace, timezone: str) -> None:
-    known = [name for (name,) in workspace.rows("SELECT name FROM pg_timezone_names()")]
-    if timezone.casefold() not in map(str.casefold, known):
-        raise InputError(f"--timezone: {timezone!r} is unknown. {suggest(timezone, known)}")
-
-
 def time_readers(
-    workspace: Workspace, columns: Sequence[Column], options: Reading
+    workspace: Workspace, columns: Sequence[Column], calendar: Calendar
 ) -> dict[Column, Moment]:
     """How to read each column of `source` as moments, which are NULL where that fails."""
     readers = {}
@@ -77,7 +73,7 @@ def time_readers(
         else:
             written.append(column)
     if written:
-        _store_calendar(workspace, written, options)
+        _store_calendar(workspace, written, calendar)
     return readers | {column: _from_text(column) for column in written}
 
 
@@ -101,16 +97,14 @@ def _date_text(column: Column) -> str:
     return f"regexp_replace({column.sql}::VARCHAR, '{_CLOCK_ONWARD}', '')"
 
 
-def _store_calendar(workspace: Workspace, columns: Sequence[Column], options: Reading) -> None:
+def _store_calendar(workspace: Workspace, columns: Sequence[Column], calendar: Calendar) -> None:
     """Even a huge file has few distinct dates, so Python can weigh them all."""
     rows: Counter[str] = Counter()
     for column in columns:
         query = f"""SELECT {_date_text(column)} AS text, count(*) AS n FROM source
             WHERE text IS NOT NULL GROUP BY text ORDER BY n DESC, text LIMIT 50000"""
         rows.update(dict(workspace.rows(query)))
-    dates, note = read_dates(rows, options)
-    if note:
-        workspace.note(note)
+    dates = calendar(rows)
     workspace.store("calendar", text=("VARCHAR", list(dates)), day=("DATE", list(dates.values())))
 
 
@@ -131,10 +125,11 @@ def _from_text(column: Column) -> Moment:
         THEN 3600 * {hour} + 60 * {part("m")} + {part("s")}
             + ('0.' || {parts}.fraction || '0')::DOUBLE
     END"""
+    named = " ".join(f"WHEN '{name}' THEN {60 * hours}" for name, hours in _HOURS_AHEAD.items())
     offset = f"""CASE
         WHEN {parts}.sign <> ''
         THEN ({parts}.sign || '1')::INT * (60 * {part("offset_h")} + {part("offset_m")})
-        WHEN lower({parts}.zone) IN ('z', 'utc', 'gmt') THEN 0
+        WHEN {parts}.zone <> '' THEN CASE lower({parts}.zone) {named} END
     END"""
     return Moment(
         clock=f"({calendar}.day + to_microseconds((1e6 * {seconds})::BIGINT))",

@@ -1,7 +1,9 @@
 """A scratch DuckDB database on disk, so that memory does not grow with the number of trips."""
 
+import errno
 import json
 import os
+import re
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
@@ -18,6 +20,7 @@ from ..support.arrays import Floats
 
 MEMORY_LIMIT = "800MB"
 MAX_THREADS = 4  # each needs buffers of its own within the limit
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 Result = TypeVar("Result")
 
@@ -60,7 +63,7 @@ class Workspace:
             self.dropped[reason] = self.dropped.get(reason, 0) + count
             if not self.value("SELECT count(*) FROM trips"):
                 reasons = "; ".join(f"{why}: {rows:,}" for why, rows in self.dropped.items())
-                raise InputError(f"No trip is left to calibrate from. Dropped for {reasons}.")
+                raise InputError(f"No trip is left. Dropped for {reasons}.")
 
     def note(self, text: str) -> None:
         if text not in self.notes:
@@ -81,26 +84,59 @@ def literal(text: str) -> str:
     return "'" + text.replace("'", "''") + "'"
 
 
+def is_shortage(error: Exception, folder: Path) -> bool:
+    """Whether memory or the scratch folder is at fault, and not a file that is being read."""
+    if isinstance(error, OSError):
+        return error.errno in _NO_ROOM or str(folder) in str(error.filename)
+    if isinstance(error, duckdb.IOException):
+        return str(folder) in str(error)
+    return isinstance(
+        error, duckdb.OutOfMemoryException | duckdb.TransactionException | duckdb.FatalException
+    )
+
+
 @contextmanager
 def open_workspace() -> Iterator[Workspace]:
+    try:
+        scratch = tempfile.TemporaryDirectory(prefix="ridehail-")
+    except OSError as error:
+        raise _no_room(error) from None
+    try:
+        with (
+            scratch as folder,
+            _connect(Path(folder)) as connection,
+            ThreadPoolExecutor(1) as worker,
+        ):
+            yield Workspace(connection, worker, Path(folder))
+    except (MemoryError, OSError, duckdb.Error) as error:
+        if not isinstance(error, MemoryError) and not is_shortage(error, Path(scratch.name)):
+            raise
+        if isinstance(error, MemoryError) or re.search("allocat|pin block", str(error)):
+            cause = str(error).partition("\n")[0] or "none is left"
+            raise InputError(
+                f"Out of memory while reading the trips ({cause}). It takes up to 1.5 GB. "
+                "Free some memory, or give fewer or smaller files."
+            ) from None
+        raise _no_room(error) from None
+
+
+def _connect(folder: Path) -> duckdb.DuckDBPyConnection:
     settings: dict[str, Any] = {
         "autoinstall_known_extensions": False,
         "autoload_known_extensions": False,
         "memory_limit": MEMORY_LIMIT,
         "threads": min(MAX_THREADS, os.cpu_count() or 1),
     }
-    with (
-        tempfile.TemporaryDirectory(prefix="ridehail-") as folder,
-        duckdb.connect(Path(folder) / "trips.duckdb", config=settings) as connection,
-        ThreadPoolExecutor(1) as worker,
-    ):
-        connection.execute("SET TimeZone = 'UTC'; SET enable_progress_bar = false")
-        # Nothing here outlives the run, so compressing it or saving it at the end wastes time.
-        connection.execute("SET force_compression = 'uncompressed'")
-        connection.execute("PRAGMA disable_checkpoint_on_shutdown")
-        try:
-            yield Workspace(connection, worker, Path(folder))
-        except duckdb.IOException as error:
-            raise InputError(
-                f"Cannot use the scratch folder {folder}: {error}. Set TMPDIR to a disk with room."
-            ) from None
+    connection = duckdb.connect(folder / "trips.duckdb", config=settings)
+    connection.execute("SET TimeZone = 'UTC'; SET enable_progress_bar = false")
+    # Nothing here outlives the run, so compressing it or saving it at the end wastes time.
+    connection.execute("SET force_compression = 'uncompressed'")
+    connection.execute("PRAGMA disable_checkpoint_on_shutdown")
+    return connection
+
+
+def _no_room(error: Exception) -> InputError:
+    cause = str(error).partition("\n")[0].rstrip(".")
+    return InputError(
+        f"Cannot write to the temporary folder: {cause}. Set TMPDIR to a disk with room."
+    )

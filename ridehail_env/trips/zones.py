@@ -5,6 +5,7 @@ import unicodedata
 from collections import defaultdict
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
+from decimal import Decimal
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +14,7 @@ from ..errors import InputError
 from .columns import position_of, positions_of
 from .numerals import number_readers
 from .reading import Reading
-from .source import MISSING, Column, Table, open_table, trimmed
+from .source import MISSING, Column, Table, blamed_on, read_header, trimmed
 from .workspace import Workspace
 
 _IDS = ("locationid", "zoneid", "communityarea", "areanumber", "areanumbe", "area", "id")
@@ -33,12 +34,25 @@ class ZoneTable:
     names: dict[str, str] = field(default_factory=dict)
 
 
-def zone_name(text: str) -> str:
+def tidy(text: str) -> str:
     """One spelling for "8", "08" and "8.0", and for names that differ only in their blanks."""
     name = " ".join(unicodedata.normalize("NFC", text).split())
     name = "".join(filter(str.isprintable, name))
     whole = re.fullmatch(r"""(?:'|="|")?0*(\d+)(?:[.,]0+)?"?""", name)
     return whole[1] if whole else name
+
+
+def zone_name(text: str) -> str:
+    """Also one spelling for a number, however a spreadsheet saved it: 5379.10, 5379,1, 5,379.1."""
+    bare = re.sub(r"""^(?:'|="|")|"$""", "", text.strip())
+    if re.fullmatch(r"[1-9]\d{0,2}(,\d{3})+(\.\d+)?", bare):
+        bare = bare.replace(",", "")
+    elif not re.fullmatch(r"\d{1,20}[.,]\d{1,20}([eE]\+\d\d)?", bare):
+        return tidy(text)
+    number = Decimal(bare.replace(",", "."))
+    if number != int(number):
+        number = Decimal(f"{number:.15g}")  # further digits are a float's noise
+    return f"{number.normalize():f}"
 
 
 def zone_key(text: str) -> str | None:
@@ -58,7 +72,8 @@ def read_zone_table(workspace: Workspace, options: Reading, keys: Collection[str
         return ZoneTable()
     region_names = [options.region_column] if options.region_column else _REGIONS
     expected = [*_IDS, *_NAMES, *region_names, *_LATITUDES, *_LONGITUDES]
-    with open_table(workspace, Path(options.zones), expected) as table:
+    table = read_header(workspace, Path(options.zones), expected)
+    with blamed_on(workspace, table.path):
         if options.region_column:
             region_at = [position_of(table.header, options.region_column)]
         else:
@@ -79,9 +94,9 @@ def read_zone_table(workspace: Workspace, options: Reading, keys: Collection[str
         names = [_texts(workspace, table.columns[at]) for at in positions_of(table.header, _NAMES)]
         regions = [_texts(workspace, table.columns[at]) for at in region_at]
         found = ZoneTable(
-            regions=_regions(zones, regions[0]) if regions else {},
+            regions=_regions(zones, list(map(tidy, regions[0]))) if regions else {},
             positions=_positions(workspace, table, zones, options),
-            names={z: n for z, n in zip(zones, names[0], strict=True) if z and n} if names else {},
+            names=_names(zones, names),
         )
     if not found.regions and not found.positions:
         workspace.note(
@@ -93,7 +108,7 @@ def read_zone_table(workspace: Workspace, options: Reading, keys: Collection[str
 
 def _texts(workspace: Workspace, column: Column) -> list[str]:
     rows = workspace.rows(f"SELECT {trimmed(f'{column.sql}::VARCHAR')} FROM source")
-    return [zone_name(text or "") for (text,) in rows]
+    return [text or "" for (text,) in rows]
 
 
 def _best_keys(columns: Sequence[list[str]], keys: Collection[str]) -> list[str | None]:
@@ -104,11 +119,21 @@ def _best_keys(columns: Sequence[list[str]], keys: Collection[str]) -> list[str 
     return best
 
 
+def _names(zones: Sequence[str | None], columns: Sequence[list[str]]) -> dict[str, str]:
+    """From the first column that has more to say than the zone's id."""
+    return {
+        zone: tidy(name)
+        for column in reversed(columns)
+        for zone, name in zip(zones, column, strict=True)
+        if zone and (key := zone_key(name)) and (key != zone or not key[0].isdigit())
+    }
+
+
 def _regions(zones: Sequence[str | None], regions: Sequence[str]) -> dict[str, str]:
     spellings: dict[str, str] = {}
     found: dict[str, str] = {}
     for zone, written in zip(zones, regions, strict=True):
-        if zone is None or (key := zone_key(written)) is None:
+        if zone is None or (key := written.casefold()) in _UNKNOWN:
             continue
         region = spellings.setdefault(key, written)
         if found.setdefault(zone, region) != region:

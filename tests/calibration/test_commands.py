@@ -9,6 +9,7 @@ from pathlib import Path
 
 import pytest
 from PIL import Image
+from rich.cells import cell_len
 from trips.records import changed, few_trips, write_csv
 
 import ridehail_env
@@ -86,6 +87,18 @@ def test_mistakes_are_named_and_write_nothing(run, arguments, message):
     before = Path("trips.csv").read_bytes()
     assert message in run("calibrate", "trips.csv", *arguments.split(), code=2)
     assert [path.read_bytes() for path in Path().iterdir()] == [before]
+
+
+def test_tables_fit_80_columns_with_32_long_names(run):
+    trips = changed(
+        few_trips(320, minutes_apart=7),
+        origin=lambda t: f"Penn Station/Madison Square West, 東京駅 {t['start'].minute % 32}",
+        destination=lambda t: f"Penn Station/Madison Square West, 東京駅 {t['start'].hour}",
+    )
+    write_csv(Path("trips.csv"), trips)
+    printed = run("calibrate", "trips.csv", "--out", "c.toml", "--regions", "32", "--streets")
+    assert "pickup times assumed" in printed
+    assert max(map(cell_len, printed.split("\n"))) <= 80
 
 
 def test_a_missing_extra_is_explained(run, monkeypatch):

@@ -44,11 +44,14 @@ def test_a_month_with_stray_dates_lasts_thirty_days():
 
 
 @needs_published
-def test_chicago_is_what_its_command_gives():
-    made = calibrate(PUBLISHED / "chicago_taxi_2022-03-01_full_day.parquet").scenario
-    builtin = load_scenario("chicago")
-    assert made.fleet_size == builtin.fleet_size
-    for array in ("demand", "price", "destinations", "trip_hours", "car_region", "pickup_cost"):
+@pytest.mark.parametrize("name", ["chicago", "chicago-streets"])
+def test_chicago_is_what_its_command_gives(name):
+    options = Options(streets=name.endswith("streets"))
+    made = calibrate(PUBLISHED / "chicago_taxi_2022-03-01_full_day.parquet", options).scenario
+    builtin = load_scenario(name)
+    assert (made.fleet_size, made.trip_spread) == (builtin.fleet_size, builtin.trip_spread)
+    trips = ("demand", "price", "regime_destinations", "regime_trip_hours")
+    for array in (*trips, "car_region", "pickup_cost", "link_cost"):
         assert np.array_equal(getattr(network_of(made), array), getattr(network_of(builtin), array))
 
 
@@ -61,7 +64,7 @@ def test_didi_is_its_source_in_units_of_ten_minutes():
     assert didi.destinations == pytest.approx(np.array(source["destination_probability"]), rel=5e-3)
 
 
-@pytest.mark.parametrize("name", ["chicago", "didi"])
+@pytest.mark.parametrize("name", ["chicago", "chicago-streets", "didi"])
 def test_no_car_of_a_built_in_city_can_be_stranded(name):
     network = network_of(load_scenario(name))
     linked = np.zeros_like(network.destinations)

@@ -74,8 +74,9 @@ def test_a_file_equals_the_same_city_in_python(load):
         TEXT.replace('["Marché"]', '["MARCHÉ "]'),
         TEXT.replace('["Marché"]', '["Marche\u0301"]'),
         TEXT.replace("fleet_size", "Fleet_Size").replace("exponential", "Exponential"),
+        TEXT.replace("fleet_size = ", "fleet_size\u00a0=\u202f").replace("45", "\u200b45"),
     ],
-    ids=range(11),
+    ids=range(12),
 )
 def test_files_as_editors_save_them(load, content):
     assert load(content) == load(TEXT)
@@ -101,6 +102,8 @@ def test_a_windows_code_page_loads_with_a_warning(load):
         ("price = 9.0", 'price = "9,0"', "price: should be a number without quotes"),
         ("price = 9.0", "price = true", "price: should be a number"),
         ("price = 9.0", "price = 9,0", "not valid TOML.*line 17"),
+        ('"Côte"', "“Côte”", "left double quotation mark"),
+        ("10000", "10\u00a0000", "The line is 'fleet_size = 10 000'"),
         ("10000", "10000.5", "fleet_size: should be a valid integer"),
         ("10000", "10000001", "fleet_size: should be less than or equal to 10000000"),
         ("0.7", "0.6", "destination_share: the shares sum to 0.9. Make them sum to 1"),

@@ -35,7 +35,7 @@ def few_trips(count=48, first=datetime(2024, 3, 12), minutes_apart=61):
 def changed(trips, **changes):
     """A copy in which each named column is a function of the trip; None removes the column."""
     return [
-        {key: value for key, value in trip.items() if key not in changes}
+        {key: value for key, value in trip.items() if changes.get(key, True)}
         | {key: change(trip) for key, change in changes.items() if change}
         for trip in trips
     ]
@@ -63,12 +63,19 @@ def draw_trips(city, days, seed):
     hour, origin = np.divmod(
         np.repeat(np.arange(rates.size), random.poisson(rates).ravel()), rates.shape[1]
     )
+    regime = network.regime[hour % len(network.regime)]
     chance = random.random(len(origin))[:, None]
-    destination = (chance > network.destinations[origin].cumsum(axis=1)).sum(axis=1)
+    destination = (chance > network.regime_destinations[regime, origin].cumsum(axis=1)).sum(axis=1)
+    mean = 3600 * network.regime_trip_hours[regime, origin, destination]
+    sigma = np.sqrt(np.log1p((network.trip_spread or 0) ** 2))
     seconds = (3600 * (hour + random.random(len(hour)))).astype(int)
     return {
         "start": np.datetime64("2024-04-01T00:00:00") + seconds,
-        "trip_seconds": random.exponential(3600 * network.trip_hours[origin, destination]).round(2),
+        "trip_seconds": (
+            random.exponential(mean)
+            if network.trip_spread is None
+            else mean * random.lognormal(-(sigma**2) / 2, sigma, len(mean))
+        ).round(2),
         "origin": origin,
         "destination": destination,
         "fare": (network.price[origin] * random.uniform(0.5, 1.5, len(origin))).round(2),

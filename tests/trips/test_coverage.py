@@ -43,14 +43,16 @@ def test_covered_hours(stretches, hours):
     """Each stretch is a Poisson stream: from an hour, to an hour, at a rate."""
     random = np.random.default_rng(0)
     times = [random.uniform(a, b, random.poisson((b - a) * rate)) for a, b, rate in stretches]
-    minutes = np.floor(60 * np.concatenate(times)).astype(int)
-    _, opens, closes = covered_time(*np.unique(minutes, return_counts=True), whole_days=False)
+    minutes, counts = np.unique(
+        np.floor(60 * np.concatenate(times)).astype(int), return_counts=True
+    )
+    _, opens, closes = covered_time(minutes, counts, clocked=counts > 0)
     assert (closes - opens).sum() / 60 == pytest.approx(hours, rel=0.01)
 
 
 def test_rounded_times_cover_their_whole_interval():
     quarters = np.arange(8 * 60, 10 * 60, 15)
-    _, opens, closes = covered_time(quarters, np.full(8, 500), whole_days=False)
+    _, opens, closes = covered_time(quarters, np.full(8, 500), np.full(8, True))
     assert (opens.tolist(), closes.tolist()) == ([8 * 60], [10 * 60])
 
 

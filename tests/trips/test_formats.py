@@ -87,8 +87,8 @@ def test_utc_is_converted_on_request_and_otherwise_noted(path, clean):
 def test_chicagos_portal_prefers_seconds_to_its_rounded_times(path):
     trips = timed(lambda at: f"{at.replace(minute=at.minute // 15 * 15):%m/%d/%Y %I:%M:%S %p}")
     trips = changed(trips, fare=lambda t: "$8.75", seconds=lambda t: "1,260")
-    header = ["Pickup Community Area", "Dropoff Community Area", "Trip Miles"]
-    header += ["Trip Start Timestamp", "Trip End Timestamp", "Fare", "Trip Seconds"]
+    header = ["Trip Start Timestamp", "Trip End Timestamp", "Pickup Community Area"]
+    header += ["Dropoff Community Area", "Fare", "Trip Miles", "Trip Seconds"]
     result = calibrate(write_csv(path, trips, header))
     assert (result.rows_used, result.mean_trip_minutes, result.mean_fare) == (48, 21, 8.75)
 
@@ -113,8 +113,8 @@ def test_any_columns_can_be_named(path, clean):
     trips = changed(
         TRIPS, end=lambda t: seconds(t) / 60, distance=lambda t: t["distance"] * 1.609344
     )
-    header = ["Beginn", "von", 'n"ach', "Preis'", "Dauer", "Weg"]
-    roles = ["start", "origin", "destination", "fare", "duration", "distance"]
+    header = ["Beginn", "Dauer", "von", 'n"ach', "Preis'", "Weg"]
+    roles = ["start", "duration", "origin", "destination", "fare", "distance"]
     columns = dict(zip(roles, header, strict=True))
     write_csv(path, trips, header)
     with pytest.raises(InputError, match=r"unit of the column 'Dauer'.*--duration-unit"):
