@@ -112,6 +112,7 @@ def picture(rows):
     above.set_ylim(len(cities) - 0.5, -0.5)
     below.set(ylim=(len(parts) - 0.5, -0.5), xlabel="Cost above the floor (less is better)")
     below.xaxis.set(major_formatter=PercentFormatter(1, 0), minor_formatter=NullFormatter())
+    below.set_xlim(left=min(0, above.dataLim.xmin, below.dataLim.xmin) - 0.002)
     above.tick_params(labelbottom=True)
     handles = dict(zip(*above.get_legend_handles_labels()[::-1], strict=True))
     names = [name for name in (*MARKED, *LEARNERS, "others") if name in handles]

@@ -18,7 +18,6 @@ MODULES = (
     "ridehail_env",
     "ridehail_env.calibration",
     "ridehail_agents",
-    "ridehail_agents.evaluation",
     "ridehail_agents.analytic",
     "ridehail_agents.bounds",
     "ridehail_agents.ppo",
@@ -91,14 +90,18 @@ def _parameter(parameter):
 
 def _module(module):
     blocks = [f"# {module.path}", _text(module), f"```{{py:module}} {module.path}\n```"]
-    return "\n\n".join([*blocks, *(_entry(module[name], 5) for name in module.exports)])
+    members = sorted((module[name] for name in module.exports), key=lambda one: one.is_class)
+    return "\n\n".join([*blocks, *(_entry(member, 5) for member in members)])
 
 
 def _entry(member, fence):
     """A function, class or attribute as a directive. An inner one takes a shorter fence."""
     inner, options, members = fence < 5, "", []
     if member.is_class:
-        kind, signature = "class", _signature(member) if "__init__" in member.members else ""
+        # A record's fields are listed below it, so its signature would only repeat them.
+        is_record = "dataclass" in member.labels
+        kind = "class"
+        signature = _signature(member) if "__init__" in member.members and not is_record else ""
         members = [_entry(one, fence - 1) for one in member.members.values() if _is_shown(one)]
     elif member.is_function:
         kind, signature = "method" if inner else "function", _signature(member)
