@@ -1,4 +1,4 @@
-"""The four action formats. Each has a space, and turns its actions into prices and priorities."""
+"""The action formats. Each has a space, and turns its actions into prices, priorities and moves."""
 
 from typing import Any
 
@@ -12,25 +12,31 @@ from .support.arrays import Floats, Ints
 
 Shape = tuple[int, ...]
 _FLOAT, _INT = np.dtype(np.float64), np.dtype(np.int64)
+_NO_MOVES = np.zeros(0)
+Decoded = tuple[Floats, Ints, Floats]
 
 
 class HybridActions:
-    """`RideHail-v0`: continuous prices and discrete priorities."""
+    """`RideHail-v0`: continuous prices, discrete priorities and, along any links, moves."""
 
     def __init__(self, network: Network, batch: Shape) -> None:
         self._network = network
         self._price_shape = (*batch, network.region_count)
         self._dispatch_shape = (*batch, network.activity_count)
+        self._move_shape = (*batch, network.link_count)
         self._price_space = spaces.Box(-1.0, 1.0, (network.region_count,), np.float32)
         self._dispatch_space = spaces.MultiDiscrete(
             [network.priority_levels] * network.activity_count
         )
 
     def space(self) -> spaces.Space[Any]:
-        return spaces.Dict(price=self._price_space, dispatch=self._dispatch_space)
+        space = spaces.Dict(price=self._price_space, dispatch=self._dispatch_space)
+        if self._network.link_count:
+            space["move"] = spaces.Box(0.0, 1.0, (self._network.link_count,), np.float32)
+        return space
 
-    def decode(self, action: Any) -> tuple[Floats, Ints]:
-        """Contiguous arrays of the right shape and type; the kernel checks their values."""
+    def decode(self, action: Any) -> Decoded:
+        """Contiguous arrays of the right shape and type; the engine checks their values."""
         try:
             price, dispatch = action["price"], action["dispatch"]
         except (KeyError, TypeError, IndexError):
@@ -38,24 +44,40 @@ class HybridActions:
                 "An action is a dict with the keys 'price' and 'dispatch'. "
                 "For one flat array, use RideHailFlat-v0."
             ) from None
-        return _numbers(price, self._price_shape, "price"), _priorities(
-            dispatch, self._dispatch_shape
+        return (
+            _numbers(price, self._price_shape, "price"),
+            _priorities(dispatch, self._dispatch_shape),
+            _NO_MOVES if len(action) <= 2 else self._moves(action),
         )
+
+    def _moves(self, action: Any) -> Floats:
+        if "move" in action and (self._network.link_count or np.size(action["move"])):
+            if not self._network.link_count:
+                raise InputError("The action has a 'move', but no region of the city has move_to.")
+            return _numbers(action["move"], self._move_shape, "move")
+        if self._network.link_count:  # a misspelt key must not mean "move nothing"
+            unknown = next(key for key in action if key not in ("price", "dispatch"))
+            raise InputError(f"The action has the key {unknown!r}. Did you mean 'move'?")
+        return _NO_MOVES
 
 
 class FlatActions(HybridActions):
-    """`RideHailFlat-v0`: prices, then priorities that are each cut into equal bins."""
+    """`RideHailFlat-v0`: prices, priorities that are each cut into equal bins, and any moves."""
+
+    def __init__(self, network: Network, batch: Shape) -> None:
+        super().__init__(network, batch)
+        self._first_move = network.region_count + network.activity_count
+        self._shape = (*batch, self._first_move + network.link_count)
 
     def space(self) -> spaces.Space[Any]:
-        size = self._network.region_count + self._network.activity_count
-        return spaces.Box(-1.0, 1.0, (size,), np.float32)
+        return spaces.Box(-1.0, 1.0, self._shape[-1:], np.float32)
 
-    def decode(self, action: Any) -> tuple[Floats, Ints]:
-        *batch, regions = self._price_shape
-        values = _numbers(action, (*batch, regions + self._network.activity_count), "The action")
+    def decode(self, action: Any) -> Decoded:
+        values, regions = _numbers(action, self._shape, "The action"), self._network.region_count
         if np.isnan(values).any():
             raise InputError("An entry of the action is NaN.")
-        return values[..., :regions].copy(), bin_priorities(values[..., regions:], self._network)
+        priorities = bin_priorities(values[..., regions : self._first_move], self._network)
+        return values[..., :regions].copy(), priorities, values[..., self._first_move :].copy()
 
 
 def bin_priorities(values: ArrayLike, network: Network) -> Ints:
@@ -80,8 +102,8 @@ class PricingActions(HybridActions):
     def space(self) -> spaces.Space[Any]:
         return self._price_space
 
-    def decode(self, action: Any) -> tuple[Floats, Ints]:
-        return _numbers(action, self._price_shape, "The action"), self._constant
+    def decode(self, action: Any) -> Decoded:
+        return _numbers(action, self._price_shape, "The action"), self._constant, _NO_MOVES
 
 
 class DispatchActions(HybridActions):
@@ -90,8 +112,37 @@ class DispatchActions(HybridActions):
     def space(self) -> spaces.Space[Any]:
         return self._dispatch_space
 
-    def decode(self, action: Any) -> tuple[Floats, Ints]:
-        return np.zeros(self._price_shape), _priorities(action, self._dispatch_shape)
+    def decode(self, action: Any) -> Decoded:
+        return np.zeros(self._price_shape), _priorities(action, self._dispatch_shape), _NO_MOVES
+
+
+class MoveActions(HybridActions):
+    """`RideHailMove-v0`: moves under nominal prices, with a region's own cars, else the nearest."""
+
+    def __init__(self, network: Network, batch: Shape) -> None:
+        if not network.link_count:
+            raise InputError("RideHailMove-v0 needs a city with move_to, such as didi-routing.")
+        super().__init__(network, batch)
+        self._prices = np.zeros(self._price_shape)
+        self._nearest = np.tile(_nearest_first(network), (*batch, 1))
+
+    def space(self) -> spaces.Space[Any]:
+        return spaces.Box(-1.0, 1.0, (self._network.link_count,), np.float32)
+
+    def decode(self, action: Any) -> Decoded:
+        return self._prices, self._nearest, _numbers(action, self._move_shape, "The action")
+
+
+def _nearest_first(network: Network) -> Ints:
+    """Priorities by miles, then by pickup time. Among equals the fullest region serves."""
+    fetched = network.customer_region != network.car_region
+    distances = np.column_stack([fetched, network.pickup_miles, network.pickup_hours])
+    priorities = np.zeros(network.activity_count, np.int64)
+    for region in range(network.region_count):
+        own = network.customer_region == region
+        order = np.unique(distances[own], axis=0, return_inverse=True)[1].ravel()
+        priorities[own] = network.priority_levels - 1 - order
+    return priorities
 
 
 def _numbers(given: Any, shape: Shape, name: str) -> Floats:

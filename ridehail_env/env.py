@@ -1,18 +1,25 @@
 """`RideHail-v0`, one city at a time."""
 
-from typing import Any
+import warnings
+from collections.abc import Mapping
+from operator import call
+from typing import Any, TypeGuard
 
 import gymnasium as gym
 import numpy as np
 from gymnasium.error import ResetNeeded
 
 from .actions import HybridActions
-from .base import RENDER_FPS, CityEnv
+from .base import RENDER_FPS, CityEnv, ReplayLike
 from .engine.records import LEDGER
-from .engine.start import Start
 from .observations import observation_space
-from .scenarios import ScenarioLike, load_scenario
+from .scenario import Scenario
+from .scenario.limits import EPISODE_STEPS
+from .scenarios import ScenarioLike
 from .support.arrays import Floats32
+
+# The info readers of some libraries need NumPy scalars.
+_NUMPY_TYPES = [LEDGER[field].type for field in range(1, len(LEDGER))]
 
 
 class RideHailEnv(CityEnv, gym.Env[Floats32, Any]):
@@ -34,10 +41,13 @@ class RideHailEnv(CityEnv, gym.Env[Floats32, Any]):
     |------------|--------------------------|----------------------------------------------------|
     | `price`    | `Box(-1, 1, (I,))`       | −1 is free, 0 nominal, +1 the top of the range     |
     | `dispatch` | `MultiDiscrete([L] * J)` | priority of each activity; 0 closes it             |
+    | `move`     | `Box(0, 1, (links,))`    | with `move_to`: the share of idle cars to send     |
 
     `L` is one more than the most activities that any region has. A customer takes a car through
     the open activity of highest priority that has one. Ties go to the region with most idle cars,
-    then to the first activity. A price out of range is clipped. NaN, a wrong shape or an unknown
+    then to the first activity. *Links* go by region, in `move_to` order. Their cars leave as the
+    step begins; shares of one region that sum to over 1 are scaled down, and leaving `move` out
+    moves nothing. A price or share out of range is clipped. NaN, a wrong shape or an unknown
     priority raises `ValueError` and changes nothing.
 
     ## Observation Space
@@ -48,6 +58,9 @@ class RideHailEnv(CityEnv, gym.Env[Floats32, Any]):
     | `I`     | cars heading to each region, over `√n`   | 0   | `√n` | per-pair travel |
     | 1       | the time of day, as a share of the day   | 0   | 1    | hourly demand   |
     | 2       | sine and cosine of the time of day       | −1  | 1    | hourly demand   |
+    | `3 I`   | cars due within 5, 10, 20 min, over `√n` | 0   | `√n` | `trip_spread`   |
+
+    Every key of streets but `fixed_prices` makes travel per-pair, and `periods` makes it hourly.
 
     ## Rewards
 
@@ -62,21 +75,28 @@ class RideHailEnv(CityEnv, gym.Env[Floats32, Any]):
     | `forgone_fares` | the fares of nominal demand, less the fares earned                |
     | `holding_cost`  | what the idle cars cost beyond travelling ones                    |
     | `goodwill_cost` | for the time that a region had no car at hand                     |
-    | `pickup_cost`   | for the miles that fetched cars drove                             |
+    | `pickup_cost`   | for driving empty: to a customer, or on a move                    |
     | `served`        | customers who got a car                                           |
     | `lost`          | customers who accepted the price but found no car                 |
     | `fetched`       | served customers whose car came from another region               |
     | `mean_idle`     | idle cars in the city, averaged over the step                     |
-    | `idle`          | idle cars in each region at its end; `reset` returns this one too |
+    | `idle`          | idle cars in each region at its end                               |
+    | `moved`         | with a key of streets: the cars sent on moves                     |
+    | `move_hours`    | likewise: the mean hours of those moves, added up                 |
+    | `pickup_hours`  | likewise: the hours that the served customers wait, added up      |
+
+    `reset` gives the same keys, all 0 but `idle`.
 
     ## Starting State
 
     The cars that nominal demand keeps busy are on trips, and the rest are idle where trips end.
     An hourly city starts at a random whole hour. `options={"idle": [...], "hour": h}` overrides.
+    `"demand_scale"` multiplies the episode's demand, unseen. A replay starts at the midnight of a
+    random day, or plays the `"days"` given, as positions in `env.unwrapped.recording.days`.
 
     ## Episode End
 
-    It never terminates. `gym.make` truncates it after 2,880 steps.
+    It never terminates. `gym.make` truncates it after 2,880 steps, and a replay ends with its day.
 
     ## Arguments
 
@@ -86,6 +106,8 @@ class RideHailEnv(CityEnv, gym.Env[Floats32, Any]):
     - `decision_seconds`: the simulated time per step, above 0.
     - `reward`: `"expected"` or `"realized"`.
     - `render_mode`: `"rgb_array"`, `"human"` or `"ansi"`.
+    - `replay`: recorded days in place of Poisson demand, with the realized reward. Trip files, a
+      dict of `files` and the options that read them, or a `Recording`.
 
     ## Version History
 
@@ -103,9 +125,14 @@ class RideHailEnv(CityEnv, gym.Env[Floats32, Any]):
         decision_seconds: float | None = None,
         reward: str = "expected",
         render_mode: str | None = None,
+        replay: ReplayLike | None = None,
     ) -> None:
-        self.scenario = load_scenario(
+        if is_config(scenario):
+            RideHailEnv.__init__(self, **scenario)
+            return
+        self._choose_city(
             scenario,
+            replay,
             fleet_size=fleet_size,
             market_size=market_size,
             decision_seconds=decision_seconds,
@@ -122,31 +149,37 @@ class RideHailEnv(CityEnv, gym.Env[Floats32, Any]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Floats32, dict[str, Any]]:
-        start = Start(self.simulator.network, options)
+        start = self._start(options)
+        self._warn_of_a_day_cut_short()
         super().reset(seed=seed)
-        observation, idle = self._begin(0, start, self.np_random)
-        return observation, {"idle": idle}
+        self._begin(0, start, self.np_random)
+        observation, idle = self.simulator.observe(0)
+        nothing = np.zeros(1, LEDGER)[0]
+        return observation, {key: nothing[key] for key in self._figures} | {"idle": idle}
 
     def step(self, action: Any) -> tuple[Floats32, float, bool, bool, dict[str, Any]]:
         if not self._started:
             raise ResetNeeded("Call reset() before step().")
-        prices, priorities = self._actions.decode(action)
-        observation, idle = (self._viewer or self.simulator).step(prices, priorities, self._ledger)
-        reward, fares, holding, goodwill, pickup, served, lost, fetched, mean_idle = (
-            self._ledger.item()
-        )
-        info = {
-            "forgone_fares": fares,
-            "holding_cost": holding,
-            "goodwill_cost": goodwill,
-            "pickup_cost": pickup,
-            "served": served,
-            "lost": lost,
-            "fetched": fetched,
-            "mean_idle": mean_idle,
-            "idle": idle,
-        }
-        return observation, reward, False, False, info
+        actions, simulator = self._actions.decode(action), self.simulator
+        observation, idle = simulator.step(actions, self._ledger)
+        if self._viewer is not None:
+            self._viewer.follow_step(actions[0], self._ledger)
+        reward, *figures = self._ledger.item()
+        info = dict(zip(self._figures, map(call, _NUMPY_TYPES, figures)))  # noqa: B905
+        info["idle"] = idle
+        truncated = simulator.replay is not None and bool(simulator.replay.ended()[0])
+        return observation, reward, False, truncated, info
+
+    def _warn_of_a_day_cut_short(self) -> None:
+        replay = self.simulator.replay
+        if replay is not None and self._started and not replay.ended()[0]:
+            steps = replay.played_seconds(0) / self.scenario.decision_seconds
+            if round(steps) == EPISODE_STEPS:
+                warnings.warn(
+                    f"gym.make ended this replay after {EPISODE_STEPS:,} steps, before its day was "
+                    "over. Pass max_episode_steps=-1.",
+                    stacklevel=3,
+                )
 
     def render(self) -> Any:
         return None if self._viewer is None else self._viewer.render(0)
@@ -154,3 +187,9 @@ class RideHailEnv(CityEnv, gym.Env[Floats32, Any]):
     def close(self) -> None:
         if self._viewer is not None:
             self._viewer.close()
+
+
+def is_config(given: Any) -> TypeGuard[Mapping[str, Any]]:
+    """Whether these are the env's arguments in one dict, as RLlib gives them, and no city."""
+    only_of_cities = Scenario.model_fields.keys() - {"fleet_size", "decision_seconds"}
+    return isinstance(given, Mapping) and only_of_cities.isdisjoint(given)

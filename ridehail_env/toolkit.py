@@ -5,8 +5,8 @@ These names are for RideHail's own agents and may change with them. Users need n
 
 from .actions import bin_priorities
 from .base import RENDER_FPS
+from .engine.continuous import state_indices
 from .engine.jit import compiled
-from .engine.kernel import state_indices
 from .engine.review import ContinuousReview
 from .engine.rule import Rule
 from .env import RideHailEnv

@@ -1,4 +1,4 @@
-"""`RideHail-v0` for many cities at once, with one kernel call per step."""
+"""`RideHail-v0` for many cities at once, with one compiled call per step."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -11,16 +11,17 @@ from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
 from .actions import HybridActions
-from .base import RENDER_FPS, CityEnv
-from .engine.records import LEDGER
+from .base import RENDER_FPS, CityEnv, ReplayLike
+from .engine.records import LEDGER, Records
+from .engine.spare import Spare
 from .engine.start import Start
 from .errors import InputError
 from .observations import observation_space
-from .scenarios import ScenarioLike, load_scenario
+from .scenario.limits import EPISODE_STEPS
+from .scenarios import ScenarioLike
 from .support.arrays import Bools, Floats, Floats32, Ints
 
 Info = dict[str, Any]
-_INFO_KEYS = tuple(LEDGER.names or ())[1:]
 
 
 class RideHailVectorEnv(CityEnv, VectorEnv[Floats32, Any, NDArray[Any]]):
@@ -33,7 +34,12 @@ class RideHailVectorEnv(CityEnv, VectorEnv[Floats32, Any, NDArray[Any]]):
     - `surprises`: add `info["surprises"]`, of shape (envs, kinds, I): by how much each region's
       customers served and cars returned (with per-pair travel also the trips begun toward it)
       exceeded their expectation. Each has mean 0 whatever the action, so a learner may subtract
-      any multiple of it from a reward to cancel noise.
+      any multiple of it from a reward to cancel noise. With `trip_spread` or pickup times, the
+      second kind is by how much the rides toward the region are shorter than their means.
+    - `spare_cars`: follow an imaginary extra car in each region, from just after the step's moves.
+      `info["spare_earnings"]` (envs, I) is the cost that it saved, and `info["spare_ends"]` where
+      it is: region `k` if idle, or `I + j` if it left with a customer through activity `j`.
+    - `num_threads`: the cores that share a step. Paths do not depend on it.
     """
 
     metadata = {"render_modes": ["rgb_array", "ansi"], "render_fps": RENDER_FPS}  # noqa: RUF012
@@ -51,14 +57,20 @@ class RideHailVectorEnv(CityEnv, VectorEnv[Floats32, Any, NDArray[Any]]):
         max_episode_steps: int | None = None,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         surprises: bool = False,
+        spare_cars: bool = False,
+        num_threads: int = 1,
+        replay: ReplayLike | None = None,
     ) -> None:
-        self.scenario = load_scenario(
+        if surprises and replay is not None:
+            raise InputError("A replay has no surprises: its people have no known expectation.")
+        self._choose_city(
             scenario,
+            replay,
             fleet_size=fleet_size,
             market_size=market_size,
             decision_seconds=decision_seconds,
         )
-        self._build(num_envs, reward, render_mode)
+        self._build(num_envs, reward, render_mode, surprises=surprises, threads=num_threads)
         self.num_envs = num_envs
         self.autoreset_mode = AutoresetMode(autoreset_mode)
         self.metadata = {**self.metadata, "autoreset_mode": self.autoreset_mode}
@@ -68,9 +80,12 @@ class RideHailVectorEnv(CityEnv, VectorEnv[Floats32, Any, NDArray[Any]]):
         network = self.simulator.network
         if max_episode_steps is not None and max_episode_steps != -1 and max_episode_steps < 1:
             raise InputError(f"max_episode_steps must be above 0, not {max_episode_steps}.")
-        self._step_limit = np.inf if max_episode_steps in (None, -1) else max_episode_steps
+        # A recorded day may outlast the limit that Gymnasium passes on from the id.
+        no_limit = (None, -1) if replay is None else (None, -1, EPISODE_STEPS)
+        self._step_limit = np.inf if max_episode_steps in no_limit else max_episode_steps
+        self._spare_shape = (num_envs, network.region_count) if spare_cars else None
         self._surprise_shape = (num_envs * surprises, 2 + network.per_pair, network.region_count)
-        self._default_start = Start(network)
+        self._default_start = self._start(None)
         self._generators: dict[int, np.random.Generator] = {}
         self._steps = np.zeros(num_envs, np.int64)
         self._ended = np.zeros(num_envs, bool)
@@ -86,49 +101,44 @@ class RideHailVectorEnv(CityEnv, VectorEnv[Floats32, Any, NDArray[Any]]):
         """Reset every env, or those that `options["reset_mask"]` marks."""
         options = dict(options or {})
         chosen = self._checked_mask(options.pop("reset_mask", None))
-        start = Start(self.simulator.network, options)
+        start = self._start(options)
         seeds = self._checked_seeds(seed)
         if isinstance(seed, int):
             super().reset(seed=seed)
         for env in np.flatnonzero(chosen).tolist():
-            if seeds[env] is not None or env not in self._generators:
-                self._generators[env] = seeding.np_random(seeds[env])[0]
-            self._restart(env, start)
+            self._restart(env, start, self._generator(env, seeds[env]))
         observations, idle = zip(*map(self.simulator.observe, range(self.num_envs)), strict=True)
-        return np.array(observations), {"idle": np.array(idle), "_idle": chosen}
+        figures = self._figures_of(np.zeros(self.num_envs, LEDGER), *self._blank_extras())
+        return np.array(observations), _masked(figures | {"idle": np.array(idle)}, chosen)
 
     def step(self, actions: Any) -> tuple[Floats32, Floats, Bools, Bools, Info]:
         if not self._started:
             raise ResetNeeded("Call reset() before step().")
-        ended, count = self._ended, self.num_envs
+        ended, count, simulator = self._ended, self.num_envs, self.simulator
         any_ended = ended.any()
         if any_ended and self.autoreset_mode is AutoresetMode.DISABLED:
             raise ResetNeeded("An episode has ended. Call reset(options={'reset_mask': ...}).")
-        prices, priorities = self._actions.decode(actions)
-        ledgers, surprises = np.empty(count, LEDGER), np.zeros(self._surprise_shape)
-        observations, idle = (self._viewer or self.simulator).step(
-            prices.ravel(), priorities.ravel(), ledgers, surprises
-        )
+        prices, priorities, moves = self._actions.decode(actions)
+        flat = prices.ravel(), priorities.ravel(), moves.ravel()
+        ledgers, extras = np.empty(count, LEDGER), self._blank_extras()
+        observations, idle = simulator.step(flat, ledgers, *extras)
+        if self._viewer is not None:
+            self._viewer.follow_step(prices, ledgers)
         observations, idle = observations.reshape(count, -1), idle.reshape(count, -1)
         self._steps += 1
-        parts = {key: ledgers[key] for key in _INFO_KEYS}
-        if len(surprises):
-            parts["surprises"] = surprises
-        stepped = ~ended
+        figures = self._figures_of(ledgers, *extras)
         if any_ended:  # their step is void: they begin anew instead
-            for values in (ledgers["reward"], *parts.values()):
-                values[ended] = 0
-            self._restart_each(~stepped, observations, idle)
+            ledgers["reward"][ended] = 0
+            self._restart_each(ended.copy(), observations, idle, figures)
 
         self._ended = self._steps >= self._step_limit
+        if simulator.replay is not None:
+            self._ended |= simulator.replay.ended()
         truncated, final = self._ended.copy(), {}
         if self.autoreset_mode is AutoresetMode.SAME_STEP and truncated.any():
-            final = _final_info(truncated, observations, parts | {"idle": idle})
-            stepped = ~truncated
-            for values in parts.values():
-                values[truncated] = 0
-            self._restart_each(truncated, observations, idle)
-        info = _masked(parts, stepped) | {"idle": idle, "_idle": np.ones(count, bool)} | final
+            final = _final_info(truncated, observations, figures | {"idle": idle})
+            self._restart_each(truncated, observations, idle, figures)
+        info = _masked(figures | {"idle": idle}, np.ones(count, bool)) | final
         return observations, ledgers["reward"].copy(), np.zeros(count, bool), truncated, info
 
     def render(self) -> tuple[Any, ...] | None:
@@ -138,8 +148,8 @@ class RideHailVectorEnv(CityEnv, VectorEnv[Floats32, Any, NDArray[Any]]):
 
     def restart(self, env: int, options: Info | None, random: np.random.Generator) -> Floats32:
         """Begin one env anew, by `reset`'s options and this generator. Returns its observation."""
-        self._steps[env], self._ended[env] = 0, False
-        return self._begin(env, Start(self.simulator.network, options), random)[0]
+        self._restart(env, self._start(options), random)
+        return self.simulator.observe(env)[0]
 
     def set_decision_seconds(self, seconds: float) -> None:
         """Hold each action for this long from now on."""
@@ -147,21 +157,44 @@ class RideHailVectorEnv(CityEnv, VectorEnv[Floats32, Any, NDArray[Any]]):
 
     def get_state(self) -> dict[str, NDArray[Any]]:
         """A copy of every env's cars, clock and random stream, as arrays that need no pickle."""
-        return {key: array.copy() for key, array in self.simulator.state._asdict().items()}
+        return self.simulator.get_state()
 
     def set_state(self, arrays: Mapping[str, NDArray[Any]]) -> None:
         """Go on from what `get_state` gave, in a batch of the same city and size."""
-        for key, array in self.simulator.state._asdict().items():
-            array[...] = arrays[key]
+        self.simulator.set_state(arrays)
         self._started = True
 
-    def _restart(self, env: int, start: Start) -> tuple[Floats32, Ints]:
-        self._steps[env], self._ended[env] = 0, False
-        return self._begin(env, start, self._generators[env])
+    def _blank_extras(self) -> tuple[Floats, Spare | None]:
+        shape = self._spare_shape
+        spare = None if shape is None else (np.zeros(shape), np.zeros(shape, np.int64))
+        return np.zeros(self._surprise_shape), spare
 
-    def _restart_each(self, chosen: Bools, observations: Floats32, idle: Ints) -> None:
+    def _figures_of(self, ledgers: Records, surprises: Floats, spare: Spare | None) -> Info:
+        figures = {key: ledgers[key] for key in self._figures}
+        if len(surprises):
+            figures["surprises"] = surprises
+        if spare is not None:
+            figures["spare_earnings"], figures["spare_ends"] = spare
+        return figures
+
+    def _generator(self, env: int, seed: int | None = None) -> np.random.Generator:
+        if seed is not None or env not in self._generators:
+            self._generators[env] = seeding.np_random(seed)[0]
+        return self._generators[env]
+
+    def _restart(self, env: int, start: Start, random: np.random.Generator) -> None:
+        self._steps[env], self._ended[env] = 0, False
+        self._begin(env, start, random)
+
+    def _restart_each(
+        self, chosen: Bools, observations: Floats32, idle: Ints, figures: Info
+    ) -> None:
+        """Begin these envs anew, and put what `reset` would give in place of their step's."""
+        for values in figures.values():
+            values[chosen] = 0
         for env in np.flatnonzero(chosen).tolist():
-            observations[env], idle[env] = self._restart(env, self._default_start)
+            self._restart(env, self._default_start, self._generator(env))
+            observations[env], idle[env] = self.simulator.observe(env)
 
     def _checked_mask(self, mask: Any) -> Bools:
         if mask is None:

@@ -137,3 +137,28 @@ SMALL_FLEETS = {
         },
     },
 }
+
+# `commute` under one constant action, event by event: mean and 95% half-width.
+COMMUTE_ACTION = {
+    "price": [0.1, -0.1, 0.0],
+    "dispatch": [2, 2, 2, 1, 1],
+    "move": [0.01, 0.0, 0.02, 0.03, 0.01],
+}
+COMMUTE = {
+    0.4: {
+        "cost": (765.7117, 2.4301),
+        "served": (121.7465, 0.1294),
+        "lost": (18.589, 0.0987),
+        "moved": (19.7117, 0.0565),
+        "mean_idle": (19.395, 0.0403),
+        "wait_minutes": (4.5456, 0.0061),
+    },
+    None: {
+        "cost": (763.5035, 2.4444),
+        "served": (121.8506, 0.1539),
+        "lost": (18.4755, 0.1298),
+        "moved": (19.6791, 0.052),
+        "mean_idle": (19.4053, 0.0473),
+        "wait_minutes": (4.542, 0.0048),
+    },
+}

@@ -15,8 +15,11 @@ def town(*regions, **city):
 
 
 @st.composite
-def towns(draw, max_regions=4, max_fleet=12, extended=False):
-    """Random cities of the paper's model; with `extended`, also with the keys that go beyond it."""
+def towns(draw, max_regions=4, max_fleet=12, extended=False, streets=False):
+    """Random cities of the paper's model; with `extended`, also with the keys that go beyond it.
+
+    With `streets`, also with some of the keys of streets.
+    """
     count = draw(st.integers(1, max_regions))
 
     def numbers(low, high, size=count):
@@ -28,6 +31,7 @@ def towns(draw, max_regions=4, max_fleet=12, extended=False):
         return [weight / sum(weights) for weight in weights]
 
     per_pair, hourly, pickup_cost = (extended and draw(st.booleans()) for _ in range(3))
+    pickups, moves, periods, spread, fixed = (streets and draw(st.booleans()) for _ in range(5))
     regions = []
     for i, share in enumerate(shares()):
         others = [name for name in "abcdefghij"[:count] if name != "abcdefghij"[i]]
@@ -44,6 +48,14 @@ def towns(draw, max_regions=4, max_fleet=12, extended=False):
             region |= {"destinations": shares(), "trip_minutes": numbers(5, 40)}
         if hourly:
             region["hourly_demand"] = [1, *(level / 2 for level in numbers(0, 4, 5))] * 4
+        if pickups:
+            region["pickup_minutes"] = numbers(0, 12)
+        if moves:
+            region["move_to"] = [name for name in others if draw(st.booleans())]
+        if periods:
+            first = draw(st.integers(0, 20))
+            trips = {"destinations": shares(), "trip_minutes": numbers(5, 40)}
+            region["periods"] = [{"from_hour": first, "to_hour": first + 4, **trips}]
         regions.append(region)
     return town(
         *regions,
@@ -51,4 +63,6 @@ def towns(draw, max_regions=4, max_fleet=12, extended=False):
         trip_minutes=draw(st.integers(5, 30)),
         demand_curve=draw(st.sampled_from(["linear", "exponential"])),
         pickup_cost_per_mile=0.5 * pickup_cost,
+        trip_spread=draw(st.sampled_from([0, 0.4, 2])) if spread else None,
+        fixed_prices=fixed,
     )

@@ -1,13 +1,43 @@
 """How this project compiles with numba."""
 
+import hashlib
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
+from pathlib import Path
 from typing import Any, TypeVar, cast, overload
 
 import numba
+from numba.core import caching
 from numba.extending import intrinsic
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+_njit = partial(cast(Any, numba).njit, nogil=True, error_model="numpy")
+_ENGINE_DIGEST = hashlib.sha256(
+    b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+).hexdigest()
+
+
+class _Cache(caching.FunctionCache):
+    """Numba's cache, which alone would miss an edit to a callee's file, and trust a broken one."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        cast(Any, super()).__init__(function)
+        index: Any = self._cache_file
+        index._source_stamp = (index._source_stamp, _ENGINE_DIGEST)
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        try:
+            return cast(Any, super()).load_overload(sig, target_context)
+        except Exception:  # a damaged file can raise anything
+            with suppress(OSError):
+                cast(Any, self).flush()
+            return None
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with suppress(Exception):  # on a full disk, the next process compiles again
+            cast(Any, super()).save_overload(sig, data)
 
 
 @overload
@@ -15,17 +45,23 @@ def compiled(function: Function, /) -> Function: ...
 @overload
 def compiled(**options: Any) -> Callable[[Function], Function]: ...
 def compiled(function: Any = None, /, **options: Any) -> Any:
-    """Compile on first use, release the GIL, and cache on disk wherever that is possible.
-
-    The cache misses a change to a callee in another file, so keep callers and callees together.
-    """
+    """Compile on first use, release the GIL, and cache on disk wherever that is possible."""
     if function is None:
         return partial(compiled, **options)
-    compile_with = partial(cast(Any, numba).njit, nogil=True, error_model="numpy", **options)
-    try:
-        return compile_with(cache=True)(function)
-    except RuntimeError:  # neither the package nor the user's cache folder is writable
-        return compile_with(cache=False)(function)
+    dispatcher = _njit(**options)(function)
+    with suppress(RuntimeError):  # neither the package nor the user's cache folder is writable
+        dispatcher._cache = _Cache(function)
+    return dispatcher
+
+
+# The engine never allocates, so numba's reference counts would be pure overhead.
+entry = compiled(_nrt=False)
+
+
+def inlined(function: Function) -> Function:
+    """Compile into its callers. Python cannot call it."""
+    options = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return cast(Function, _njit(_nrt=False, **options)(function))
 
 
 def _select(typing_context: Any, condition: Any, if_true: Any, if_false: Any) -> Any:
@@ -40,3 +76,6 @@ def _select(typing_context: Any, condition: Any, if_true: Any, if_false: Any) ->
 # `choose(condition, if_true, if_false)` picks an integer without a branch. LLVM turns a plain
 # choice into one, and a random condition would be mispredicted half the time.
 choose: Callable[[Any, Any, Any], Any] = cast(Any, intrinsic)(_select)
+
+# An unsigned index spares numba's test for a negative one.
+unsigned: Callable[[Any], Any] = numba.uint64

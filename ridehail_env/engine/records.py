@@ -1,16 +1,13 @@
-"""The records that the kernel reads and writes, and how a network fills them."""
+"""The records that compiled code reads and writes. `tables` fills them from a network."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..scenario.network import Network
-from ..support.arrays import Floats
+from ..support.arrays import Floats, Ints
 
 Records = NDArray[Any]
-
-TICKS_AT_ONCE = 128
 
 
 def _record(**fields: str) -> np.dtype[Any]:
@@ -21,65 +18,61 @@ CITY = _record(
     fleet_size="i8",
     priority_levels="i8",
     top_price="f8",  # in nominal prices
-    top_end_rate="f8",  # per hour, of the shortest kind of trip
+    end_rate="f8",  # of a trip per hour, with one travel node
     step_seconds="f8",
     top_stock="i8",
     exponential="?",
+    fixed_prices="?",
+    hourly="?",
     per_pair="?",
     charges_pickups="?",
     random_ties="?",
     realized="?",  # count the fares and pickups that were drawn, not their rates
+    recorded="?",  # customers bring their own fares
 )
 REGION = _record(
     price="f8",
     idle_cost="f8",
     goodwill_cost="f8",
-    move_count="i8",  # of the moves that take its cars
-    # The rest is scratch for one run of ticks. A `_sum` adds a value over the states visited.
+    user_count="i8",  # of the outcomes that take its cars
+    # The rest is scratch for one stretch. A `_sum` adds a value over the stretch's beats.
     idle="i8",
     idle_sum="i8",
-    end_rate_sum="f8",
-    heading_before="i8",
     starved="i8",  # 1 while no open activity has a car for this region's customers
     fetch_cost="f8",  # of the pickup that its next customer would get
-    settled="i8",  # the state up to which the next three are booked
+    settled="i8",  # the beat up to which the next three are booked
     starved_sum="i8",
     starved_fares_sum="f8",  # fares per nominal customer, missed while starved
     pickups_sum="f8",  # pickup costs per nominal customer
+    first_spare="i4",  # of the spare cars that are here, or −1
+    next_spare="i4",  # after the one that began the step here
 )
-# A kind of event: channel i is a customer of region i, channel I + i a trip that ends there.
+# A kind of event: channel i is a customer of region i, channel I + i a drive that ends there.
 CHANNEL = _record(
-    first="u4",  # its moves run from here
-    stop="u4",  # up to here, where a customer's channel has the move of being lost
-    move="u4",  # what its next event would do,
+    first="u4",  # its outcomes run from here
+    stop="u4",  # up to here, where a customer's channel has the outcome of being lost
+    outcome="u4",  # of its next event,
     contested="?",  # unless equal priorities leave that to the counts of the moment
 )
 # What an event can do: take a car through an activity, lose a customer, or return a car.
-MOVE = _record(
+OUTCOME = _record(
     place="u4",  # whose idle cars change,
     change="i4",  # and by how many
     count="i8",
     region="u4",  # of the channel
     stock="i4",  # the idle cars that it needs
-    rank="i8",  # see kernel._rank
+    rank="i8",  # see dispatch.rank_of
     pickup_cost="f8",
+    pickup_hours="f8",
     odds="f8",
+    activity="i8",
 )
 # A tick is an event if `car` is below the number of busy cars and `response` below the region's.
-TICK = _record(
-    channel="u4",
-    region="u4",
-    car="i8",
-    response="f8",
-    end_rate="f8",  # with per-pair travel, that car's trip must also end faster than this
-    destination="u4",
-    warmed="u4",
-)
-# A cell of an alias table over regions. `rate` is customers per hour in a row of demand, and
-# trip ends per car-hour in a row of destinations.
-LOTTERY = _record(keep="u4", alias="u4", share="f8", rate="f8")
+TICK = _record(channel="u4", region="u4", car="i8", response="f8")
+# Cells of alias tables over regions.
+LOTTERY = _record(keep="u4", alias="u4", share="f8", rate="f8")  # customers per hour
+PAIR = _record(keep="u4", alias="u4", share="f8", hours="f8", end_rate="f8")
 QUOTE = _record(price="f8", response="f8")  # dollars, and demand relative to nominal
-CARS = _record(idle="i8", heading="i8", end_rate="f8")  # the last two only with per-pair travel
 LEDGER = _record(
     reward="f8",
     forgone_fares="f8",
@@ -90,7 +83,40 @@ LEDGER = _record(
     lost="i8",
     fetched="i8",
     mean_idle="f8",
+    moved="i8",
+    pickup_hours="f8",
+    move_hours="f8",
 )
+ENV = _record(seconds="f8", demand_scale="f8")  # the time of day, and a factor on all demand
+
+STREETS = _record(
+    beats_per_hour="f8",
+    log_spread="f8",  # σ of a lognormal drive; below 0 for exponential ones
+    due_beats="3i8",  # the horizons within which cars count as due
+    counts_due="?",
+    counts_surprises="?",
+    memoryless="?",  # whether each drive ends at a constant rate
+)
+LINK = _record(destination="i8", cost="f8")
+# One who appears if the response of demand reaches `threshold`. See `calendar.route_of`.
+CUSTOMER = _record(beat="i8", region="u4", route="u4", threshold="f8", ride_hours="f8", fare="f8")
+# The drives toward a region. `count` parts them at the horizons: due first, …, due later.
+HEADING = _record(count="4i8", end_rate="f8")
+# For surprises, the rides toward a region in one stretch.
+LUCK = _record(begun="f8", end_rate_sum="f8", shortness="f8")
+PLACE = _record(now="i8", free="i8")  # a calendar's beat, and its first unused chunk
+DRIVE = _record(offset="f4", route="u4")  # it ends this many beats into its page
+# A potential customer of a replay, who appears if the region's response reaches `threshold`.
+PERSON = _record(
+    second="f8",  # since the episode's first midnight
+    fare="f8",  # at the nominal price
+    threshold="f4",
+    ride_seconds="f4",
+    origin="u2",
+    destination="u2",
+    is_record="?",  # and not one of its copies
+)
+QUEUE = _record(next="i8", until="f8", scale="f8")  # how far an env has come: a person, a second
 
 
 class Tables(NamedTuple):
@@ -99,98 +125,64 @@ class Tables(NamedTuple):
     city: Records  # (1,)
     regions: Records  # (I,)
     channels: Records  # (2I,)
-    moves: Records  # (J + 2I,) by channel, and within one by activity
+    outcomes: Records  # (J + 2I,) by channel, and within one by activity
     ticks: Records  # drawn, and about to be played
-    move_of: Records  # (J,) each activity's move
-    moves_from: Records  # (I, any) the moves that take each region's cars
-    lottery: Records  # (periods + I, I): rows of demand by period, then destinations by origin
+    outcome_of: Records  # (J,) each activity's outcome
+    users: Records  # (I, any) the outcomes that take each region's cars
+    lottery: Records  # (periods + 1, I) rows of demand by period, then the destination shares
     quotes: Records  # (1, I) the prices of the step under way
 
 
 class State(NamedTuple):
-    """Everything that a batch of envs remembers from one step to the next."""
+    """What a batch of envs remembers from one step to the next, but for its drives."""
 
-    cars: Records  # (envs, I)
-    trips: Records  # (envs, n) origin << 16 | destination, under way first; empty unless per pair
-    seconds: Records  # (envs,) since midnight
+    idle: Ints  # (envs, I)
+    envs: Records  # (envs,)
     streams: Records  # (envs, 4) random generators
 
 
-def build_tables(network: Network, realized: bool = False) -> Tables:
-    count = network.region_count
-    city = np.zeros(1, CITY)
-    city["fleet_size"] = network.fleet_size
-    city["priority_levels"] = network.priority_levels
-    city["top_price"] = network.curve.top_price
-    city["top_end_rate"] = top_end_rate(network)
-    city["exponential"] = network.curve.exponential
-    city["per_pair"] = network.per_pair
-    city["charges_pickups"] = network.pickup_cost.any()
-    city["top_stock"] = 1
-    city["realized"] = realized
+class Calendar(NamedTuple):
+    """The drives under way in one env or, with a leading axis, in a batch. See `calendar`."""
 
-    regions = np.zeros(count, REGION)
-    regions["price"] = network.price
-    regions["idle_cost"] = network.idle_cost
-    regions["goodwill_cost"] = network.goodwill_cost
-    regions["move_count"] = np.bincount(network.car_region)
-
-    channels, moves, move_of = _channels_and_moves(network)
-    moves_from = np.zeros((count, regions["move_count"].max()), np.uint32)
-    for region, taking in enumerate(regions["move_count"]):
-        moves_from[region, :taking] = move_of[network.car_region == region]
-
-    lottery = np.array([_alias_table(row) for row in (*network.demand, *network.destinations)])
-    lottery["rate"] = np.vstack([network.demand, 1 / network.trip_hours])
-    ticks, quotes = np.zeros(TICKS_AT_ONCE, TICK), np.zeros((1, count), QUOTE)
-    return Tables(city, regions, channels, moves, ticks, move_of, moves_from, lottery, quotes)
+    place: Records  # (1,)
+    pages: Records  # where each page's next drive goes in `drives`; 0 for an empty page
+    earlier: Records  # for each chunk of `drives`, where the one before it on its page ends
+    drives: Records
+    heading: Records  # (I,)
 
 
-def _channels_and_moves(network: Network) -> tuple[Records, Records, Records]:
-    count, regions = network.region_count, np.arange(network.region_count)
-    moves = np.zeros(network.activity_count + 2 * count, MOVE)
-    taking, _, returning = np.split(moves, [network.activity_count, -count])
-    taking["place"], taking["change"] = network.car_region, -1
-    taking["stock"], taking["pickup_cost"] = 1, network.pickup_cost
-    returning["place"], returning["change"] = regions, 1
-    channel_of_move = np.concatenate([network.customer_region, regions, count + regions])
-    moves["region"] = channel_of_move % count
-    order = np.argsort(channel_of_move, kind="stable")
-    channels = np.zeros(2 * count, CHANNEL)
-    sizes = np.bincount(channel_of_move)
-    channels["stop"] = channels["move"] = sizes.cumsum() - 1
-    channels["first"] = sizes.cumsum() - sizes
-    return channels, moves[order], np.argsort(order)[: len(taking)].astype(np.uint32)
+class Streets(NamedTuple):
+    """What the clock of drives needs beside `Tables`."""
+
+    city: Records  # (1,)
+    pairs: Records  # (regimes × I, I) by regime and origin, then destination
+    first_pair: Ints  # (periods,) the row of region 0 in each period
+    links: Records  # (periods, L)
+    first_link: Ints  # (I + 1,)
+    calendars: Calendar
+    customers: Records  # scratch from here on: those drawn, and about to be served
+    arrivals: Ints  # (2, n + 1) the drives of the open page: sorted, and as they were found
+    bins: Records  # for sorting them
+    luck: Records  # (I,)
 
 
-def empty_state(network: Network, env_count: int) -> State:
-    return State(
-        cars=np.zeros((env_count, network.region_count), CARS),
-        trips=np.zeros((env_count, network.fleet_size * network.per_pair), np.uint32),
-        seconds=np.zeros(env_count),
-        streams=np.zeros((env_count, 4), np.uint64),
-    )
+class People(NamedTuple):
+    """The potential customers of a replay, in order of time."""
+
+    queues: Records  # (envs,)
+    persons: Records  # (envs, any), each row ending with one who never comes
 
 
-def top_end_rate(network: Network) -> float:
-    """The highest rate per hour at which any trip that can occur ends."""
-    return float(1 / network.trip_hours[network.trip_rates() > 0].min())
+NO_TAKINGS = np.zeros(0)
 
 
-def _alias_table(weights: Floats) -> Records:
-    """Walker's alias table, built by Vose's method: a region is drawn in constant time."""
-    cells = np.zeros(len(weights), LOTTERY)
-    cells["alias"] = np.arange(len(weights))
-    if not weights.any():
-        return cells
-    cells["share"] = weights / weights.sum()
-    height = (cells["share"] * len(weights)).tolist()
-    short = [i for i, value in enumerate(height) if value < 1]
-    tall = [i for i, value in enumerate(height) if value >= 1]
-    keep, alias = cells["keep"], cells["alias"]
-    while short and tall:
-        filled, donor = short.pop(), tall.pop()
-        keep[filled], alias[filled] = int(height[filled] * 2**32), donor
-        height[donor] = max(0.0, height[donor] - (1 - height[filled]))
-        (short if height[donor] < 1 else tall).append(donor)
-    return cells
+class Stretch(NamedTuple):
+    """A time of constant demand, cut into `beats` equal parts by its clock."""
+
+    hours: float
+    beats: int
+    period: int
+    demand_scale: float
+    quotes: Records  # (rows, I): one row, or one for each number of idle cars in the city
+    takings: Floats  # with several rows, the fares per hour of each if everyone is served
+    top_response: float

@@ -1,4 +1,4 @@
-"""A policy written out as arrays, so that the kernel can renew its decision after every event."""
+"""A policy written out as arrays, so that the engine can renew its decision after every event."""
 
 from dataclasses import dataclass
 
@@ -25,4 +25,4 @@ class Rule:
     pools: Ints | None = None
     """(I,) the pool of each region, numbered from 0. By default all share one."""
     by_state: bool = False
-    """Index `prices` and `priorities` by `kernel.state_indices` of the idle cars."""
+    """Index `prices` and `priorities` by `continuous.state_indices` of the idle cars."""

@@ -1,7 +1,7 @@
 """A batch of cities behind a checked Python interface. The single and vector envs share it."""
 
 from collections.abc import Callable
-from functools import cache
+from functools import partial
 from typing import Any
 
 import numba
@@ -9,126 +9,150 @@ import numpy as np
 
 from ..errors import InputError, suggest
 from ..scenario import Scenario
-from ..scenario.limits import MAX_BATCH_BYTES, MAX_ENVS, MAX_EVENTS_PER_STEP
-from ..scenario.network import Network, network_of
+from ..scenario.network import network_of
+from ..scenario.recording import Recording
 from ..support.arrays import Floats, Floats32, Ints
-from . import kernel
-from .records import CARS, LEDGER, Records, build_tables, empty_state, top_end_rate
+from ..support.copies import OwnsArrays
+from . import snapshot, step
+from .records import Records
+from .replay import Replay
+from .spare import Spare
 from .start import Start
+from .step import Actions, Results
+from .tables import build_streets, build_tables, empty_state, with_own_scratch
+from .threads import Team
+from .workload import EVENTS_PER_CALL, check_batch, work_per_step
 
 REWARDS = ("expected", "realized")
-TICKS_PER_CALL = 10_000_000  # compiled code cannot hear Ctrl-C, so it returns this often
-NO_SURPRISES, _NO_TALLIES = np.zeros((0, 0, 0)), np.zeros((0, 0), np.int64)
+NO_SURPRISES = np.zeros((0, 0, 0))
 
 
-def top_tick_rate(network: Network) -> float:
-    """Ticks per hour when rides are free in the busiest hour."""
-    customers = network.demand.sum(axis=1).max() * network.curve.response(0.0)
-    return float(customers + network.fleet_size * top_end_rate(network))
-
-
-class Simulator:
-    def __init__(self, scenario: Scenario, env_count: int, reward: str) -> None:
+class Simulator(OwnsArrays):
+    def __init__(
+        self,
+        scenario: Scenario,
+        env_count: int,
+        reward: str,
+        *,
+        recording: Recording | None = None,
+        surprises: bool = False,
+        tallies: bool = False,
+        threads: int = 1,
+    ) -> None:
         if reward not in REWARDS:
             raise InputError(f"Unknown reward {reward!r}. {suggest(str(reward), REWARDS)}")
         self.network = network = network_of(scenario)
-        self.observation_size = network.region_count * (1 + network.per_pair) + 3 * network.hourly
-        _check_batch(network, env_count)
-        self._env_count = int(env_count)
-        self.tables = build_tables(network, reward == "realized")
-        self.set_step_seconds(scenario.decision_seconds)
+        on_streets = network.per_pair or recording is not None
+        check_batch(network, env_count, threads, on_streets)
+        self._env_count, seconds = int(env_count), scenario.decision_seconds
+        self._envs_per_call = self._fitting_a_call(seconds)
+        self._observation_size = network.observation_size
+        self.tables = build_tables(network, reward == "realized", recording is not None)
+        self.tables.city["step_seconds"] = self.step_seconds = seconds
         self.state = empty_state(network, env_count)
+        self.streets = build_streets(network, env_count, seconds, surprises) if on_streets else None
+        self.replay = None if recording is None else Replay(recording, network, env_count)
+        columns = len(self.tables.outcomes) + network.link_count
+        self.tallies = np.zeros((env_count * tallies, columns), np.int64)
+        """If asked for: how often each env's last step had each outcome, then used each link."""
+        self._team = Team(min(int(threads), self._env_count))
+        self._workspaces = [(self.tables, self.streets)]
+        for _ in range(1, self._team.size):
+            self._workspaces.append(with_own_scratch(self.tables, self.streets))
+        self._entries: dict[bool, Callable[..., int]] = {}
 
     def set_step_seconds(self, seconds: float) -> None:
-        self._envs_per_call = max(1, int(TICKS_PER_CALL / _work_per_step(self.network, seconds)))
-        self.tables.city["step_seconds"] = seconds
+        self._envs_per_call, self.step_seconds = self._fitting_a_call(seconds), seconds
+        for tables, _ in self._workspaces:
+            tables.city["step_seconds"] = seconds
 
-    def reset(self, env: int, start: Start, random: np.random.Generator) -> tuple[Floats32, Ints]:
-        """Begin an episode in one env, and return its observation and idle counts."""
-        start.apply(self.state, env, random)
-        return self.observe(env)
+    def reset(self, env: int, start: Start, random: np.random.Generator) -> None:
+        """Begin an episode in one env."""
+        if self.replay is not None:  # first, so that the people do not depend on the fleet
+            self.replay.begin(env, start, random)
+        start.apply(self.state, self.streets, env, random)
 
     def observe(self, env: int) -> tuple[Floats32, Ints]:
-        observation = np.empty(self.observation_size, np.float32)
-        idle = np.empty(self.network.region_count, np.int64)
-        kernel.observe(self.tables, self.state, env, observation, idle)
-        return observation, idle
+        """One env's observation and idle cars."""
+        observation = np.empty(self.network.observation_size, np.float32)
+        step.observe(self.tables, self.state, self.streets, env, observation)
+        return observation, self.state.idle[env].copy()
 
     def step(
         self,
-        prices: Floats,
-        priorities: Ints,
+        actions: Actions,
         ledgers: Records,
         surprises: Floats = NO_SURPRISES,
-        tallies: Ints = _NO_TALLIES,
+        spare: Spare | None = None,
     ) -> tuple[Floats32, Ints]:
-        """Step every env, fill `ledgers`, and return new observations and idle counts.
+        """Step every env, fill `ledgers`, and return new observations and idle cars, both flat.
 
-        Actions and results are flat. The caller vouches that the actions are contiguous, of the
-        right size, and float64 and int64: the kernel checks their values alone.
+        The caller vouches that the actions are contiguous and of the right size and type. Compiled
+        code checks their values alone.
         """
-        count, at_once = self._env_count, self._envs_per_call
-        observations = np.empty(count * self.observation_size, np.float32)
-        idle = np.empty(len(prices), np.int64)
-        step, first = _compiled_step(), 0
-        while first < count:
-            stop = first + at_once if first + at_once < count else count
-            verdict = step(
-                self.tables, self.state, first, stop,
-                prices, priorities, observations, idle, ledgers, surprises, tallies,
-            )  # fmt: skip
-            if verdict == kernel.PRICE_IS_NAN:
-                raise InputError("A price in the action is NaN.")
-            if verdict == kernel.UNKNOWN_PRIORITY:
-                top = self.network.priority_levels - 1
-                unknown = priorities[(priorities < 0) | (priorities > top)][0]
-                raise InputError(f"Unknown priority {unknown}: here they run from 0 to {top}.")
-            first = stop
+        observations = np.empty(self._env_count * self._observation_size, np.float32)
+        idle = np.empty(len(actions[0]), np.int64)
+        if len(self.tallies):
+            self.tallies[:] = 0
+        if self.replay is not None:
+            self.replay.load_for(self.step_seconds)
+        results = observations, idle, ledgers, surprises, self.tallies
+        if self._team.size == 1:
+            verdict = self._step_share(actions, results, spare, 0)
+        else:
+            verdict = self._team.run(partial(self._step_share, actions, results, spare))
+        if verdict:
+            raise self._refusal(verdict, actions[1])
         return observations, idle
 
+    def get_state(self) -> dict[str, Any]:
+        self._refuse_replay()
+        return snapshot.take_snapshot(self.network, self.state, self.streets)
 
-@cache
-def _compiled_step() -> Callable[..., int]:
-    """`kernel.step` without numba's dispatch on types, which would take longer than a step."""
-    only = {"name": "only", "demand": 1, "price": 1, "holding_cost": 1, "destination_share": 1}
-    network = network_of(Scenario(fleet_size=1, trip_minutes=1, regions=[only]))
-    example = (
-        *(build_tables(network), empty_state(network, 1), 0, 1),
-        *(np.zeros(1, dtype) for dtype in (float, np.int64, np.float32, np.int64, LEDGER)),
-        *(NO_SURPRISES, _NO_TALLIES),
-    )
-    dispatcher: Any = kernel.step
-    step: Callable[..., int] = dispatcher.compile(tuple(map(numba.typeof, example)))
-    return step
+    def set_state(self, arrays: snapshot.Arrays) -> None:
+        self._refuse_replay()
+        snapshot.restore(self.network, self.state, self.streets, arrays)
 
+    def _step_share(
+        self, actions: Actions, results: Results, spare: Spare | None, member: int
+    ) -> int:
+        """Step one thread's envs, in calls short enough for Ctrl-C to be heard between them."""
+        (tables, streets), count, size = self._workspaces[member], self._env_count, self._team.size
+        world = tables, self.state, streets, self.replay and self.replay.people, spare
+        first = begin = count * member // size
+        end = count * (member + 1) // size
+        entry = self._entries.get(spare is None) or self._compile(world, actions, results)
+        while first < end:
+            stop = first + self._envs_per_call if first + self._envs_per_call < end else end
+            if verdict := entry(*world, first, stop, first == begin, actions, results):
+                return verdict
+            first = stop
+        return step.ACCEPTED
 
-def _work_per_step(network: Network, seconds: float) -> float:
-    """A bound on one env's work in a step, counted in ticks of a sparsely connected city."""
-    hours = seconds / 3600
-    ticks = (top_tick_rate(network) + network.hourly) * hours
-    if ticks > MAX_EVENTS_PER_STEP:
-        raise InputError(
-            f"A step of {seconds:g} seconds could hold {ticks:.3g} events; the limit is "
-            f"{MAX_EVENTS_PER_STEP:,}. Shorten decision_seconds, or check demand and trip_minutes."
-        )
-    return ticks * effort_per_tick(network) + network.activity_count
+    def _compile(self, world: tuple[Any, ...], actions: Actions, results: Results) -> Any:
+        """`step.step` without numba's dispatch on types, which would take longer than a step."""
+        writable = tuple(np.array(array) for array in actions)  # so that one version serves all
+        types = tuple(map(numba.typeof, (*world, 0, 1, True, writable, results)))
+        dispatcher: Any = step.step
+        self._entries[world[-1] is None] = entry = dispatcher.compile(types)
+        return entry
 
+    def _fitting_a_call(self, seconds: float) -> int:
+        return max(1, int(EVENTS_PER_CALL / work_per_step(self.network, seconds)))
 
-def effort_per_tick(network: Network) -> float:
-    """How much dearer a tick can be than in a city where each region has two neighbours."""
-    return max(1.0, (network.priority_levels / 4) ** 2)
+    def _refusal(self, verdict: int, priorities: Ints) -> InputError:
+        if verdict != step.UNKNOWN_PRIORITY:
+            part = "price" if verdict == step.PRICE_IS_NAN else "move"
+            return InputError(f"A {part} in the action is NaN.")
+        top = self.network.priority_levels - 1
+        unknown = priorities[(priorities < 0) | (priorities > top)][0]
+        return InputError(f"Unknown priority {unknown}: here they run from 0 to {top}.")
 
+    def _refuse_replay(self) -> None:
+        if self.replay is not None:
+            raise InputError(
+                "A replay's state is not kept as arrays. Use copy.deepcopy on the env."
+            )
 
-def _check_batch(network: Network, env_count: int) -> None:
-    if not (isinstance(env_count, int | np.integer) and 1 <= env_count <= MAX_ENVS):
-        raise InputError(f"num_envs must be a whole number from 1 to {MAX_ENVS:,}: {env_count!r}.")
-    each = (
-        (CARS.itemsize + 64) * network.region_count
-        + 32 * network.activity_count
-        + 4 * network.fleet_size * network.per_pair
-    )
-    if env_count * each > MAX_BATCH_BYTES:
-        raise InputError(
-            f"{env_count:,} envs of this city would take {env_count * each / 2**30:.1f} GiB; the "
-            f"limit is {MAX_BATCH_BYTES // 2**30}. Use at most {MAX_BATCH_BYTES // each:,} envs."
-        )
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_entries": {}}

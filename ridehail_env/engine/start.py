@@ -7,52 +7,72 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, suggest
+from ..scenario.limits import MAX_DEMAND_SCALE
 from ..scenario.network import Network
 from ..support.arrays import Floats, Ints
-from .records import State
+from .calendar import NEVER, REGION_BITS, load_drives
+from .records import State, Streets
+
+OPTIONS = ("idle", "hour", "demand_scale", "days")
 
 
 class Start:
     """A checked set of `reset` options, which can begin an episode in any env of a batch."""
 
-    def __init__(self, network: Network, options: Mapping[str, Any] | None = None) -> None:
+    def __init__(
+        self, network: Network, options: Mapping[str, Any] | None = None, recorded_days: int = 0
+    ) -> None:
         options = options or {}
         for key in options:
-            if key not in ("idle", "hour"):
-                raise InputError(f"Unknown reset option {key!r}. {suggest(key, ['idle', 'hour'])}")
+            if key not in OPTIONS:
+                raise InputError(f"Unknown reset option {key!r}. {suggest(key, OPTIONS)}")
         self._network = network
         self._idle = _checked_idle(options.get("idle"), network)
-        self._hour = _checked_hour(options.get("hour"))
+        self.hour = _checked_hour(options.get("hour", 0 if recorded_days else None))
+        self.demand_scale = _checked_scale(options.get("demand_scale", 1), recorded_days)
+        self.days = _checked_days(options.get("days"), recorded_days)
         self._placements: dict[int, tuple[Ints, Ints]] = {}
 
-    def apply(self, state: State, env: int, random: np.random.Generator) -> None:
-        network = self._network
+    def apply(
+        self, state: State, streets: Streets | None, env: int, random: np.random.Generator
+    ) -> None:
         state.streams[env] = random.integers(2**64, size=4, dtype=np.uint64)
         hour = 0.0
-        if network.hourly:
-            hour = float(random.integers(24)) if self._hour is None else self._hour
-        state.seconds[env] = 3600 * hour
+        if self._network.hourly:
+            hour = float(random.integers(24)) if self.hour is None else self.hour
+        state.envs[env] = 3600 * hour, self.demand_scale
         if int(hour) not in self._placements:
             self._placements[int(hour)] = self._place_cars(int(hour))
-        idle, on_trips = self._placements[int(hour)]
-        cars = state.cars[env]
-        cars["idle"] = idle
-        if network.per_pair:
-            cars["heading"] = on_trips.sum(axis=0)
-            cars["end_rate"] = (on_trips / network.trip_hours).sum(axis=0)
+        state.idle[env], on_trips = self._placements[int(hour)]
+        if streets is not None:
             origin, destination = np.nonzero(on_trips)
-            trips = np.repeat(origin << 16 | destination, on_trips[origin, destination])
-            state.trips[env, : len(trips)] = trips
+            routes = (streets.first_pair[int(hour)] + origin) << REGION_BITS | destination
+            start_midway(streets, env, np.repeat(routes, on_trips[origin, destination]), random)
 
     def _place_cars(self, period: int) -> tuple[Ints, Ints]:
         """Idle cars by region and busy ones by pair, near the steady state of nominal demand."""
         network, idle = self._network, self._idle
         if idle is None:
-            busy = network.demand[period].sum() * network.mean_trip_hours(period)
-            spare = round(max(0.0, network.fleet_size - busy))
+            demand = network.demand[period]
+            busy = demand.sum() * network.mean_trip_hours(period)
+            busy += demand @ network.pickup_hours[: network.region_count]
+            spare = round(max(0.0, network.fleet_size - busy * self.demand_scale))
             idle = _apportion(spare, network.destination_share(period))
-        load = network.trip_rates(period) * network.trip_hours
+        load = network.trip_rates(period) * network.trip_hours_in(period)
         return idle, _apportion(network.fleet_size - int(idle.sum()), load)
+
+
+def start_midway(streets: Streets, env: int, routes: Ints, random: np.random.Generator) -> None:
+    """Put cars on these routes, with the time left that a drive under way has in the long run."""
+    city, count = streets.city[0], len(routes)
+    spread = float(city["log_spread"])
+    if spread < 0:
+        left = random.exponential(size=count)
+    else:  # a drive is met in proportion to its length, and then anywhere along it
+        left = random.lognormal(spread**2 / 2, spread, count) * random.random(count)
+    hours = streets.pairs["hours"][np.divmod(routes, 2**REGION_BITS)] * left
+    beats = np.clip(hours * city["beats_per_hour"], 1, NEVER).astype(np.int64)
+    load_drives(streets, env, 0, beats, routes)
 
 
 def _apportion(total: int, weights: Floats) -> Ints:
@@ -86,3 +106,30 @@ def _checked_hour(hour: Any) -> float | None:
     if not (isinstance(hour, Real) and 0 <= float(hour) < 24):
         raise InputError(f"The reset option 'hour' takes a number from 0 up to 24, not {hour!r}.")
     return float(hour)
+
+
+def _checked_scale(scale: Any, recorded_days: int) -> float:
+    if not (isinstance(scale, Real) and 0 <= float(scale) <= MAX_DEMAND_SCALE):
+        raise InputError(
+            f"The reset option 'demand_scale' takes a number from 0 to {MAX_DEMAND_SCALE}, "
+            f"not {scale!r}."
+        )
+    if recorded_days and scale != 1:
+        raise InputError("The reset option 'demand_scale' cannot change the people of a replay.")
+    return float(scale)
+
+
+def _checked_days(given: Any, recorded_days: int) -> list[int] | None:
+    if given is None:
+        return None
+    if not recorded_days:
+        raise InputError("The reset option 'days' needs an env that was made with replay=.")
+    days = np.atleast_1d(given)
+    if not (
+        days.ndim == 1 and days.size and days.dtype.kind in "iu" and min(days) >= 0
+    ) or recorded_days <= max(days):
+        raise InputError(
+            f"The reset option 'days' takes positions in the recording's days, from 0 to "
+            f"{recorded_days - 1}; not {given!r:.60}."
+        )
+    return [int(day) for day in days]

@@ -9,7 +9,7 @@ from towns import town, towns
 from ridehail_agents.analytic import solve_bellman, workload
 from ridehail_agents.registry import AGENT_NAMES, make_analytic_agent
 from ridehail_env import InputError, action_to_dollars, load_scenario
-from ridehail_env.engine.kernel import state_indices
+from ridehail_env.toolkit import state_indices
 
 MANHATTAN = load_scenario()
 ANY_CITY = [name for name in AGENT_NAMES if name != "optimal"]

@@ -11,7 +11,7 @@ from ridehail_agents.bounds.chain import all_states
 from ridehail_agents.bounds.optimum import quick_optimum
 from ridehail_agents.registry import make_analytic_agent
 from ridehail_env import InputError, load_scenario
-from ridehail_env.engine.kernel import state_indices
+from ridehail_env.toolkit import state_indices
 
 CITIES = {"village": load_scenario("village"), "manhattan_20": load_scenario(market_size=20)}
 

@@ -8,9 +8,9 @@ from reference import BELLMAN, MANHATTAN_PLAN, POOLED_MANHATTAN, SMALL_FLEETS
 from towns import town
 
 from ridehail_agents.cli import main
-from ridehail_agents.report.theory_plot import save_theory_plot
 from ridehail_agents.studies.diagnosis import diagnose
 from ridehail_agents.studies.exact_costs import exact_costs
+from ridehail_agents.studies.theory_plot import save_theory_plot
 from ridehail_env import InputError, load_scenario
 
 

@@ -6,7 +6,7 @@ import sys
 
 SCRIPT = """
 import numpy as np
-from ridehail_env.engine.kernel import state_indices
+from ridehail_env.engine.continuous import state_indices
 print(state_indices(np.array([[1, 2]]))[0], sum(state_indices.stats.cache_hits.values()))
 """
 

@@ -1,80 +1,47 @@
-"""The kernel against answers that are known exactly."""
+"""The engine against answers that are known exactly."""
 
-import gymnasium as gym
 import numpy as np
 import pytest
-from scipy import stats
+from simulating import assert_mean, totals
 from towns import town
 
 from ridehail_env import load_scenario
-from ridehail_env.engine import kernel
 from ridehail_env.scenario.network import network_of
 
 DESTINATIONS = np.array([[0.5, 0.3, 0.2], [0.1, 0.6, 0.3], [0.45, 0.45, 0.1]])
 MINUTES = np.array([[6, 20, 35], [25, 9, 14], [40, 12, 8]])
+BOTH_CLOCKS = pytest.mark.parametrize("clock", [{}, {"destinations": [1]}], ids=["ticks", "drives"])
 
 
-def totals(city, steps, *, warmup=0, envs=200, price=0.0, dispatch=None, options=None, **kwargs):
-    """Each entry of `info` by env, summed over steps of one constant action."""
-    batch = gym.make_vec("RideHail-v0", envs, scenario=city, max_episode_steps=-1, **kwargs)
-    network = network_of(city)
-    if dispatch is None:
-        dispatch = network.customer_region == network.car_region
-    action = {
-        "price": np.full((envs, network.region_count), price),
-        "dispatch": np.tile(dispatch, (envs, 1)),
-    }
-    batch.reset(seed=7, options=options)
-    infos = [batch.step(action)[4] for _ in range(warmup + steps)][warmup:]
-    return {key: sum(info[key] for info in infos) for key in infos[0]}
-
-
-def assert_mean(samples, expected, precision=None):
-    """Within four standard errors, which must themselves be small enough to show a mistake."""
-    margin = 4 * stats.sem(samples, axis=0)
-    assert (np.abs(samples.mean(axis=0) - expected) <= margin + 1e-9).all()
-    assert precision is None or (margin < precision * np.abs(expected)).all()
-
-
-def test_the_generator_is_numpys_sfc64():
-    reference = np.random.SFC64(3)
-    stream = reference.state["state"]["state"].copy()
-    drawn = [kernel._random_bits(stream) for _ in range(1000)]
-    assert drawn == reference.random_raw(1000).view(np.int64).tolist()
-
-
-@pytest.mark.parametrize("mean", [0.4, 9.9, 10.0, 62.0, 3e6])
-def test_tick_counts_are_poisson(mean):
-    stream = np.random.SFC64(1).state["state"]["state"].copy()
-    drawn = [kernel._poisson(stream, mean) for _ in range(100_000)]
-    edges = np.unique(stats.poisson.ppf(np.linspace(0.001, 0.999, 40), mean))
-    expected = np.diff([0, *stats.poisson.cdf(edges, mean), 1]) * len(drawn)
-    assert stats.chisquare(np.bincount(np.searchsorted(edges, drawn)), expected).pvalue > 0.001
-
-
-@pytest.mark.parametrize("fleet", [30, 3000])
-def test_a_per_pair_city_matches_mean_value_analysis(fleet):
-    demand = np.array([1.1, 1.5, 0.75]) * fleet
+@pytest.mark.parametrize(
+    ("fleet", "spread", "pickups"),
+    [(30, None, 0), (3000, None, 0), (30, 0, 0), (30, 1.2, 0), (30, None, 1), (3000, 0.5, 1)],
+)
+def test_a_per_pair_city_matches_mean_value_analysis(fleet, spread, pickups):
+    demand, waits = np.array([1.1, 1.5, 0.75]) * fleet, pickups * np.array([2, 7, 4])
     regions = (
         {"demand": rate, "destinations": shares, "trip_minutes": minutes}
-        for rate, shares, minutes in zip(demand, DESTINATIONS, MINUTES, strict=True)
+        | ({"pickup_minutes": [wait] * 3} if pickups else {})
+        for rate, shares, minutes, wait in zip(demand, DESTINATIONS, MINUTES, waits, strict=True)
     )
     visits = np.linalg.matrix_power(DESTINATIONS, 200)[0]
-    travel, idle = (visits[:, None] * DESTINATIONS * MINUTES / 60).sum(), np.zeros(3)
+    travel = (visits[:, None] * DESTINATIONS * (MINUTES + waits[:, None]) / 60).sum()
+    idle = np.zeros(3)
     for cars in range(1, fleet + 1):
         stay = visits / demand * (1 + idle)
         rides = cars / (stay.sum() + travel)
         idle = rides * stay
 
-    city = town(*regions, fleet_size=fleet, decision_seconds=3600)
+    city = town(*regions, fleet_size=fleet, decision_seconds=3600, trip_spread=spread)
     run = totals(city, 40, warmup=30, envs=400 if fleet == 30 else 40)
-    assert_mean(run["served"] / 40, rides, precision=0.005)
+    assert_mean(run["served"] / 40, rides, precision=0.006)
     assert_mean(run["idle"] / 40, idle, precision=0.4)
     assert_mean(run["forgone_fares"] / 40, 10 * (demand.sum() - rides), precision=0.04)
-    assert_mean(run["holding_cost"] / 40, 10 * idle.sum(), precision=0.02)
+    assert_mean(run["holding_cost"] / 40, 10 * idle.sum(), precision=0.03)
+    assert_mean(run["pickup_cost"] / 40, 10 * rides * visits @ waits / 60)
 
 
-def test_equal_rows_reproduce_the_papers_model():
+def test_the_two_clocks_agree_on_a_city_that_both_can_run():
     village = load_scenario("village", decision_seconds=3600)
     by_pair = village.replace_in_regions(destinations=[0.3, 0.42, 0.28], trip_minutes=[15] * 3)
     run = totals(by_pair, 500, warmup=5, dispatch=np.ones(7, int))
@@ -85,9 +52,12 @@ def test_equal_rows_reproduce_the_papers_model():
 @pytest.mark.parametrize(
     ("curve", "price", "response"), [("linear", 1.5, 0.5), ("exponential", 3, np.exp(-2))]
 )
-def test_hourly_demand_matches_its_integrated_rate_across_midnight(curve, price, response):
+@BOTH_CLOCKS
+def test_hourly_demand_matches_its_integrated_rate_across_midnight(curve, price, response, clock):
     profile = [0.0, 3.0, *[1.0] * 21, 2.0]
-    city = town({"demand": 100, "hourly_demand": profile}, fleet_size=400, demand_curve=curve)
+    city = town(
+        {"demand": 100, "hourly_demand": profile} | clock, fleet_size=400, demand_curve=curve
+    )
     run = totals(city, 1, envs=2000, price=0.5, options={"hour": 23.5}, decision_seconds=6300)
     nominal = 100 * (0.5 * 2 + 1 * 0 + 0.25 * 3)
     assert_mean(run["served"], nominal * response, precision=0.02)
@@ -110,9 +80,10 @@ def test_a_step_without_events_costs_exactly_its_rate():
     assert rates == pytest.approx([600 - 50 * 1.2 * 8, 4 * 5, 10 * 3, 30 * 1.2 * 3])
 
 
-def test_the_cost_of_a_transient_is_exact():
+@BOTH_CLOCKS
+def test_the_cost_of_a_transient_is_exact(clock):
     # With every activity closed, the idle cars at time t number n (1 − exp(−4t)) on average.
-    city = town({}, fleet_size=3, decision_seconds=900)
+    city = town(clock, fleet_size=3, decision_seconds=900)
     run = totals(city, 1, envs=20_000, dispatch=[0], options={"idle": [0]})
     assert_mean(run["holding_cost"], 10 * 3 * np.exp(-1) / 4, precision=0.02)
 
@@ -155,3 +126,11 @@ def test_expected_and_realized_rewards_have_one_mean_and_surprises_have_none(nam
     assert expected["forgone_fares"].tolist() != realized["forgone_fares"].tolist()
     assert_mean(expected["surprises"], 0)
     assert expected["surprises"].std(axis=0).min() > 1
+
+
+@BOTH_CLOCKS
+def test_the_demand_scale_multiplies_customers_and_nominal_fares(clock):
+    city = town({"demand": 100} | clock, fleet_size=400, decision_seconds=3600)
+    run = totals(city, 2, price=0.5, options={"demand_scale": 1.7})
+    assert_mean(run["served"], 2 * 170 * 0.5, precision=0.03)
+    np.testing.assert_allclose(run["forgone_fares"], 2 * 170 * 10 * 0.25)

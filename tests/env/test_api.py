@@ -36,7 +36,7 @@ def rewards(env, action=NOMINAL, steps=20):
     return [env.step(action)[1] for _ in range(steps)]
 
 
-@pytest.mark.parametrize("scenario", ["manhattan", "chicago"])
+@pytest.mark.parametrize("scenario", ["manhattan", "chicago", "commute"])
 @pytest.mark.parametrize("env_id", IDS)
 def test_gymnasiums_checker_passes_without_warnings(env_id, scenario):
     check_env(gym.make(env_id, scenario=scenario).unwrapped)
@@ -74,6 +74,8 @@ def test_an_episode_starts_near_the_steady_state_unless_told_otherwise():
         {"idle": [0.5] * 4},
         {"hour": 24},
         {"idel": 1},
+        {"demand_scale": -1},
+        {"days": [0]},
     ],
 )
 def test_bad_reset_options_are_refused(options):
@@ -177,10 +179,11 @@ def test_the_final_observation_is_kept_in_every_autoreset_mode(mode):
 
 @pytest.mark.parametrize("duplicate", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))])
 @pytest.mark.parametrize("make", [gym.make, gym.make_vec])
-def test_a_copy_continues_the_same_path_independently(make, duplicate):
-    env = make(IDS[2], scenario="chicago", max_episode_steps=30)
+@pytest.mark.parametrize("scenario", ["chicago", "commute"])
+def test_a_copy_continues_the_same_path_independently(make, duplicate, scenario):
+    env = make(IDS[1], scenario=scenario, max_episode_steps=30)
     env.reset(seed=3)
-    action = np.zeros(env.action_space.shape)
+    action = np.full(env.action_space.shape, 0.1)
     rewards(env, action)
     twin = duplicate(env)
     np.testing.assert_equal(rewards(twin, action), rewards(env, action))
@@ -248,6 +251,7 @@ def test_the_spec_survives_json(scenario):
     [
         ({"num_envs": 10**9}, "num_envs"),
         ({"num_envs": 1000, "scenario": "didi", "fleet_size": 10**7}, "GiB"),
+        ({"num_threads": 0}, "num_threads"),
         ({"decision_seconds": 1e9}, "events"),
         ({"decision_seconds": 0}, "decision_seconds"),
         ({"fleet_size": 10**12}, "fleet_size"),

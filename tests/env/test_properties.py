@@ -9,7 +9,7 @@ from towns import towns
 from ridehail_env import read_observation
 from ridehail_env.scenario.network import network_of
 
-cities = towns(max_regions=5, max_fleet=30, extended=True)
+cities = towns(5, 30, extended=True) | towns(4, 60, extended=True, streets=True)
 seeds = st.integers(0, 2**32)
 rewards = st.sampled_from(["expected", "realized"])
 
@@ -31,9 +31,13 @@ def test_cars_are_conserved_and_the_books_balance(city, seed, reward):
         assert not terminated
         assert seen.idle.tolist() == info["idle"].tolist()
         assert info["idle"].min() >= 0
-        assert before - info["served"] <= info["idle"].sum() <= city.fleet_size
+        assert (
+            before - info["served"] - info.get("moved", 0) <= info["idle"].sum() <= city.fleet_size
+        )
         if seen.heading is not None:
             assert seen.idle.sum() + seen.heading.sum() == city.fleet_size
+        if seen.due is not None:
+            assert (np.diff([0 * seen.heading, *seen.due, seen.heading], axis=0) >= 0).all()
         parts = ("forgone_fares", "holding_cost", "goodwill_cost", "pickup_cost")
         assert gain == -sum(info[part] for part in parts)
         assert 0 <= info["fetched"] <= info["served"]
@@ -47,10 +51,12 @@ def test_closed_activities_are_never_used(city, seed):
         action, before = env.action_space.sample(), info["idle"]
         spared = env.action_space.np_random.random(network.region_count) < 0.5
         action["dispatch"][spared[network.car_region]] = 0
+        action.pop("move", None)
         *_, info = env.step(action)
         assert (info["idle"] >= before)[spared].all()
         if not action["dispatch"][network.region_count :].any():
-            assert info["fetched"] == info["pickup_cost"] == 0
+            assert info["fetched"] == 0
+            assert info["pickup_cost"] == 0 or network.pickup_hours.any()
         if not action["dispatch"][: network.region_count].any():
             assert info["fetched"] == info["served"]
 
@@ -68,7 +74,9 @@ def test_equal_seeds_give_equal_paths(city, seed):
 @given(cities, seeds, rewards, st.sampled_from(gym.vector.AutoresetMode))
 def test_a_batch_equals_its_single_envs(city, seed, reward, mode):
     options = {"scenario": city, "reward": reward, "decision_seconds": 700, "max_episode_steps": 4}
-    native = gym.make_vec("RideHail-v0", 3, autoreset_mode=mode, **options)
+    native = gym.make_vec(
+        "RideHail-v0", 3, autoreset_mode=mode, num_threads=1 + seed % 3, **options
+    )
     singles = gym.make_vec("RideHail-v0", 3, "sync", {"autoreset_mode": mode}, **options)
     native.action_space.seed(seed)
     assert_same(native.reset(seed=seed), singles.reset(seed=seed))
@@ -91,3 +99,16 @@ def assert_same(ours, theirs):
             np.testing.assert_equal(ours[-1][key], value)
     for key in ours[-1].keys() - theirs[-1].keys():
         assert not ours[-1][key].any()
+
+
+@given(cities, seeds)
+def test_a_saved_state_continues_the_same_path(city, seed):
+    envs, twin = (gym.make_vec("RideHail-v0", 2, scenario=city, surprises=True) for _ in range(2))
+    envs.reset(seed=seed), envs.action_space.seed(seed)
+    for _ in range(7):
+        envs.step(envs.action_space.sample())
+    twin.set_state(envs.get_state())
+    envs.set_decision_seconds(1234.5), twin.set_decision_seconds(1234.5)
+    for _ in range(7):
+        action = envs.action_space.sample()
+        np.testing.assert_equal(twin.step(action), envs.step(action))

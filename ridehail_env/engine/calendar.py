@@ -1,0 +1,230 @@
+"""The drives under way, filed by when they end, at a constant cost each.
+
+Time is counted in beats, and a page holds the drives that end in its 2²⁴ beats. The pages form a
+ring: a drive beyond the ring waits on its page for a later lap. A page is an unsorted chain of
+chunks, sorted only when its time has come.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from ..support.arrays import Ints
+from .jit import choose, entry, inlined, unsigned
+from .records import Calendar, Streets
+
+PAGE_BITS, ROUTE_BITS, REGION_BITS = 24, 23, 9
+CHUNK = 8  # drives, which fill one cache line
+MOST_BEATS = 2**38  # of a stretch, so that an arrival and its sums fit 64 bits
+NEVER = 2.0**60  # beats
+
+
+@inlined
+def route_of(pair_row: int, destination: int) -> Any:
+    """One integer for a cell of `Streets.pairs`."""
+    return np.int64(pair_row) << REGION_BITS | destination
+
+
+@inlined
+def destination_of(route: int) -> Any:
+    return unsigned(route & (2**REGION_BITS - 1))
+
+
+@inlined
+def pair_of(streets: Streets, route: int) -> Any:
+    return streets.pairs[
+        unsigned((route & (2**ROUTE_BITS - 1)) >> REGION_BITS), destination_of(route)
+    ]
+
+
+@inlined
+def calendar_of(streets: Streets, env: int) -> Calendar:
+    place, pages, earlier, drives, heading = streets.calendars
+    return Calendar(place[env], pages[env], earlier[env], drives[env], heading[env])
+
+
+@inlined
+def beats_in(streets: Streets, hours: float) -> int:
+    return max(1, int(min(hours * streets.city[0].beats_per_hour, NEVER) + 0.5))
+
+
+@inlined
+def file_drive(streets: Streets, calendar: Calendar, end: int, route: int, counted_at: int) -> None:
+    """File a drive that ends after the calendar's beat, and count it as due from `counted_at`."""
+    number = (end - 1) >> PAGE_BITS
+    opens = _next_opening(calendar, number)
+    offset = np.float32(end - opens)  # exact in the first lap
+    _put(calendar, number, offset, route)
+    left, due = opens + np.int64(offset) - counted_at, streets.city[0].due_beats
+    band = np.int64(left > due[0]) + np.int64(left > due[1]) + np.int64(left > due[2])
+    calendar.heading[destination_of(route)].count[unsigned(band)] += 1
+
+
+@inlined
+def open_page(streets: Streets, calendar: Calendar, start: int, stop: int) -> int:
+    """Advance to the end of the page, or to `stop` if that is sooner.
+
+    The drives that end meanwhile become arrivals: their beat since `start`, then their route, in
+    one integer. They are sorted latest first, behind a mark just past the end, whose number of
+    followers is returned.
+    """
+    place, found, count = calendar.place[0], streets.arrivals[1], 0
+    before, number = place.now, place.now >> PAGE_BITS
+    opens = number << PAGE_BITS
+    place.now = min(opens + 2**PAGE_BITS, stop)
+    limit = np.float32(place.now - opens)
+    lap = np.float32(len(calendar.pages) << PAGE_BITS if limit == 2**PAGE_BITS else 0)
+    page = _page_of(calendar, number)
+    tail, calendar.pages[page] = np.int64(calendar.pages[page]), 0
+    while tail:
+        chunk = unsigned(tail - 1) // unsigned(CHUNK)
+        for index in range(np.int64(chunk) * CHUNK, tail):
+            drive = calendar.drives[unsigned(index)]
+            if drive.offset <= limit:
+                beat = opens - start + np.int64(drive.offset)
+                found[unsigned(count)] = beat << ROUTE_BITS | drive.route
+                count += 1
+            else:
+                _put(calendar, number, drive.offset - lap, drive.route)
+        tail = np.int64(calendar.earlier[chunk])
+        calendar.earlier[chunk], place.free = place.free, chunk
+    _sort_arrivals(streets, count, before - start, place.now - start)
+    return count
+
+
+@inlined
+def add_arrival(streets: Streets, count: int, arrival: int) -> None:
+    """Sort in a drive so short that it ends on the open page, behind `count` others."""
+    arrivals = streets.arrivals[0]
+    while arrivals[unsigned(count)] < arrival:
+        arrivals[unsigned(count + 1)] = arrivals[unsigned(count)]
+        count -= 1
+    arrivals[unsigned(count + 1)] = arrival
+
+
+@inlined
+def count_due(streets: Streets, calendar: Calendar, start: int, stop: int) -> None:
+    """Move the horizons of the cars due on, from `start` to `stop`."""
+    for band in range(3):
+        low, high = start + streets.city[0].due_beats[band], stop + streets.city[0].due_beats[band]
+        first = low >> PAGE_BITS
+        for number in range(first, min(((high - 1) >> PAGE_BITS) + 1, first + len(calendar.pages))):
+            opens = _next_opening(calendar, number)
+            tail = np.int64(calendar.pages[_page_of(calendar, number)])
+            while tail:
+                chunk = unsigned(tail - 1) // unsigned(CHUNK)
+                for index in range(np.int64(chunk) * CHUNK, tail):
+                    drive = calendar.drives[unsigned(index)]
+                    end = opens + np.int64(drive.offset)
+                    passed = np.int64((low < end) & (end <= high))
+                    count = calendar.heading[destination_of(drive.route)].count
+                    count[band] += passed
+                    count[band + 1] -= passed
+                tail = np.int64(calendar.earlier[chunk])
+
+
+@inlined
+def quiet_beats(calendar: Calendar) -> int:
+    """A time before whose last beat no drive ends."""
+    now = calendar.place[0].now
+    soonest = 2.0**PAGE_BITS
+    tail = np.int64(calendar.pages[_page_of(calendar, now >> PAGE_BITS)])
+    while tail:
+        chunk = (tail - 1) // CHUNK
+        for index in range(chunk * CHUNK, tail):
+            soonest = min(soonest, calendar.drives[index].offset)
+        tail = np.int64(calendar.earlier[chunk])
+    return max(1, int(soonest) - int(now & (2**PAGE_BITS - 1)))
+
+
+@entry
+def load_drives(streets: Streets, env: int, now: int, beats_left: Ints, routes: Ints) -> None:
+    """Empty an env's calendar, set it to `now`, and file these drives."""
+    calendar = calendar_of(streets, env)
+    calendar.place[0].now, calendar.place[0].free = now, 1  # no page's tail is then 0
+    for page in range(len(calendar.pages)):
+        calendar.pages[page] = 0
+    for chunk in range(len(calendar.earlier)):
+        calendar.earlier[chunk] = chunk + 1
+    for heading in calendar.heading:
+        heading.end_rate = heading.count[0] = heading.count[1] = 0
+        heading.count[2] = heading.count[3] = 0
+    for k in range(len(routes)):
+        file_drive(streets, calendar, now + beats_left[k], routes[k], now)
+        calendar.heading[destination_of(routes[k])].end_rate += pair_of(streets, routes[k]).end_rate
+
+
+@entry
+def list_drives(streets: Streets, env: int, beats_left: Ints, routes: Ints) -> None:
+    """Write what `load_drives` takes."""
+    calendar, count = calendar_of(streets, env), 0
+    for page in range(len(calendar.pages)):
+        opens_in = _next_opening(calendar, page) - calendar.place[0].now
+        tail = np.int64(calendar.pages[page])
+        while tail:
+            chunk = (tail - 1) // CHUNK
+            for index in range(chunk * CHUNK, tail):
+                beats_left[count] = max(1, opens_in + np.int64(calendar.drives[index].offset))
+                routes[count] = calendar.drives[index].route
+                count += 1
+            tail = np.int64(calendar.earlier[chunk])
+
+
+@inlined
+def _page_of(calendar: Calendar, number: int) -> Any:
+    return unsigned(number & (len(calendar.pages) - 1))
+
+
+@inlined
+def _next_opening(calendar: Calendar, number: int) -> Any:
+    """The beat from which the offsets on this page count."""
+    current = calendar.place[0].now >> PAGE_BITS
+    return (current + ((number - current) & (len(calendar.pages) - 1))) << PAGE_BITS
+
+
+@inlined
+def _put(calendar: Calendar, number: int, offset: Any, route: int) -> None:
+    page, place = _page_of(calendar, number), calendar.place[0]
+    tail = np.int64(calendar.pages[page])
+    if tail & (CHUNK - 1) == 0:
+        chunk = unsigned(place.free)
+        place.free, calendar.earlier[chunk] = calendar.earlier[chunk], tail
+        tail = np.int64(chunk) * CHUNK
+    drive = calendar.drives[unsigned(tail)]
+    drive.offset, drive.route = offset, route
+    calendar.pages[page] = tail + 1
+
+
+@inlined
+def _sort_arrivals(streets: Streets, count: int, first: int, last: int) -> None:
+    """Deal them into bins by their beat, from `first` to `last`, then put neighbours in order."""
+    arrivals, found, bins = streets.arrivals[0], streets.arrivals[1], streets.bins
+    size = min(2 * count + 1, len(bins))
+    per_beat = (size << 32) // (last - first + 1)
+    for index in range(size):
+        bins[index] = 0
+    for k in range(count):
+        bins[unsigned((last - (found[k] >> ROUTE_BITS)) * per_beat >> 32)] += 1
+    filled, fullest = 1, 0
+    for index in range(size):
+        fullest = choose(bins[index] > fullest, bins[index], fullest)
+        filled, bins[index] = filled + bins[index], filled
+    for k in range(count):
+        index = unsigned((last - (found[k] >> ROUTE_BITS)) * per_beat >> 32)
+        arrivals[bins[index]] = found[k]
+        bins[index] += 1
+    arrivals[0] = (last + 1) << ROUTE_BITS
+    # Shell's sort, which is plain insertion unless many drives end almost together.
+    gap = 1
+    while gap * 16 < fullest:
+        gap = 3 * gap + 1
+    while gap:
+        for k in range(gap + 1, count + 1):
+            arrival, hole = arrivals[unsigned(k)], k
+            while arrivals[unsigned(hole - gap)] < arrival:
+                arrivals[unsigned(hole)] = arrivals[unsigned(hole - gap)]
+                hole -= gap
+                if hole <= gap:
+                    break
+            arrivals[unsigned(hole)] = arrival
+        gap //= 3

@@ -1,0 +1,87 @@
+"""The next customers for the clock of drives: drawn at random, or read from a replay."""
+
+from typing import Any
+
+from .books import total_demand
+from .calendar import pair_of, route_of
+from .jit import inlined, unsigned
+from .random import (
+    LOW_32,
+    draw_region,
+    drive_length,
+    exponential,
+    next_bits,
+    put_back,
+    words_of,
+)
+from .records import People, Records, Streets, Stretch, Tables
+
+
+@inlined
+def mean_gap(streets: Streets, top_demand: float) -> float:
+    """Beats between customers, if all came who would at the lowest price."""
+    return float(streets.city[0].beats_per_hour / top_demand)
+
+
+@inlined
+def first_gap(streets: Streets, stream: Records, top_demand: float) -> float:
+    gaps, words = exponential(words_of(stream))
+    put_back(stream, words)
+    return gaps * mean_gap(streets, top_demand)
+
+
+@inlined
+def draw_customers(
+    tables: Tables, streets: Streets, stream: Records, stretch: Stretch, beat: float
+) -> tuple[int, float]:
+    """Fill `streets.customers`, from one who comes at `beat` on.
+
+    Returns their number, which is 0 only when the stretch holds no more, and the next one's beat.
+    """
+    customers, words, count = streets.customers, words_of(stream), 0
+    top_demand = total_demand(tables, stretch.period, stretch.demand_scale) * stretch.top_response
+    gap, response_per_level = mean_gap(streets, top_demand), stretch.top_response * 2.0**-32
+    while beat < stretch.beats and count < len(customers):
+        customer, (bits, words) = customers[unsigned(count)], next_bits(words)
+        customer.beat = int(beat) + 1
+        customer.region = draw_region(tables.lottery, stretch.period, bits)
+        customer.threshold = (((bits >> 32) & LOW_32) + 0.5) * response_per_level
+        # Prices that follow the idle cars are not known yet; the clock checks those.
+        response = stretch.quotes[0, customer.region].response
+        count += (customer.threshold <= response) | (len(stretch.quotes) > 1)
+        gaps, words = exponential(words)
+        beat += gaps * gap
+    first_pair, log_spread = streets.first_pair[stretch.period], streets.city[0].log_spread
+    for index in range(count):
+        customer, (bits, words) = customers[index], next_bits(words)
+        row = first_pair + customer.region
+        customer.route = route_of(row, draw_region(streets.pairs, row, bits))
+        length, words = drive_length(log_spread, words)
+        customer.ride_hours = length * pair_of(streets, customer.route).hours
+        customer.fare = stretch.quotes[0, customer.region].price
+    put_back(stream, words)
+    return count, beat
+
+
+@inlined
+def read_customers(
+    tables: Tables, streets: Streets, people: People, env: int, stretch: Stretch, ledger: Any
+) -> int:
+    """Fill `streets.customers` from a replay, and book the records' fares as nominal revenue."""
+    queue, seconds, count = people.queues[env], stretch.hours * 3600, 0
+    while count < len(streets.customers):
+        person = people.persons[env, queue.next]
+        if person.second >= queue.until:
+            break
+        queue.next += 1
+        ledger.forgone_fares += person.is_record * queue.scale * person.fare
+        customer, quote = streets.customers[count], stretch.quotes[0, person.origin]
+        beats_left = int((queue.until - person.second) / seconds * stretch.beats)
+        customer.beat = max(1, stretch.beats - beats_left)
+        customer.region, customer.threshold = person.origin, person.threshold
+        row = streets.first_pair[stretch.period] + person.origin
+        customer.route = route_of(row, person.destination)
+        customer.ride_hours = person.ride_seconds / 3600
+        customer.fare = person.fare * (quote.price / tables.regions[person.origin].price)
+        count += person.threshold <= quote.response
+    return count

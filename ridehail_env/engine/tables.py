@@ -1,0 +1,158 @@
+"""Fill the engine's records from a network."""
+
+import math
+
+import numpy as np
+
+from ..scenario.network import DUE_MINUTES, Network
+from ..support.arrays import Floats
+from . import records
+from .calendar import CHUNK, NEVER, PAGE_BITS
+from .records import Calendar, Records, State, Streets, Tables
+
+DRAWN_AT_ONCE = 128
+
+
+def build_tables(network: Network, realized: bool = False, recorded: bool = False) -> Tables:
+    count = network.region_count
+    city = np.zeros(1, records.CITY)
+    city["fleet_size"] = network.fleet_size
+    city["priority_levels"] = network.priority_levels
+    city["top_price"] = network.curve.top_price
+    city["end_rate"] = 1 / network.trip_hours[0, 0]
+    city["exponential"], city["fixed_prices"] = network.curve.exponential, network.fixed_prices
+    city["hourly"], city["per_pair"] = network.hourly, network.per_pair
+    city["charges_pickups"] = network.pickup_cost.any()
+    city["top_stock"] = 1
+    city["realized"], city["recorded"] = realized or recorded, recorded
+
+    regions = np.zeros(count, records.REGION)
+    regions["price"] = network.price
+    regions["idle_cost"] = network.idle_cost
+    regions["goodwill_cost"] = network.goodwill_cost
+    regions["user_count"] = np.bincount(network.car_region)
+
+    channels, outcomes, outcome_of = _channels_and_outcomes(network)
+    users = np.zeros((count, regions["user_count"].max()), np.uint32)
+    for region, user_count in enumerate(regions["user_count"]):
+        users[region, :user_count] = outcome_of[network.car_region == region]
+
+    lottery = _alias_tables(np.vstack([network.demand, network.destinations[0]]), records.LOTTERY)
+    lottery["rate"][:-1] = network.demand
+    ticks, quotes = np.zeros(DRAWN_AT_ONCE, records.TICK), np.zeros((1, count), records.QUOTE)
+    return Tables(city, regions, channels, outcomes, ticks, outcome_of, users, lottery, quotes)
+
+
+def empty_state(network: Network, env_count: int) -> State:
+    return State(
+        idle=np.zeros((env_count, network.region_count), np.int64),
+        envs=np.zeros(env_count, records.ENV),
+        streams=np.zeros((env_count, 4), np.uint64),
+    )
+
+
+def build_streets(
+    network: Network, env_count: int, step_seconds: float, surprises: bool = False
+) -> Streets:
+    count, cars, spread = network.region_count, network.fleet_size, network.trip_spread
+    page_seconds, pages = _calendar_shape(network, step_seconds)
+    city = np.zeros(1, records.STREETS)
+    city["beats_per_hour"] = beats_per_hour = 2**PAGE_BITS * 3600 / page_seconds
+    city["log_spread"] = -1 if spread is None else math.sqrt(math.log1p(spread**2))
+    city["counts_due"], city["counts_surprises"] = network.due_horizons, surprises
+    due_beats = np.minimum(np.array(DUE_MINUTES) * beats_per_hour / 60, NEVER) + 0.5
+    city["due_beats"] = due_beats if network.due_horizons else 4 * NEVER
+    city["memoryless"] = spread is None and not network.pickup_hours.any()
+
+    pairs = _alias_tables(network.regime_destinations.reshape(-1, count), records.PAIR)
+    pairs["hours"] = network.regime_trip_hours.reshape(-1, count)
+    # On a grid, so that sums of them do not depend on their order.
+    pairs["end_rate"] = np.rint(2**24 / pairs["hours"]) / 2**24 * surprises
+
+    links = np.zeros(network.link_cost.shape, records.LINK)
+    links["destination"], links["cost"] = network.link_destination, network.link_cost
+    chunks = cars // CHUNK + pages + 4  # each page may end with one that is not full
+    calendars = Calendar(
+        place=np.zeros((env_count, 1), records.PLACE),
+        pages=np.zeros((env_count, pages), np.uint32),
+        earlier=np.zeros((env_count, chunks), np.uint32),
+        drives=np.zeros((env_count, chunks * CHUNK), records.DRIVE),
+        heading=np.zeros((env_count, count), records.HEADING),
+    )
+    return Streets(
+        city=city,
+        pairs=pairs,
+        first_pair=network.regime * count,
+        links=links,
+        first_link=np.searchsorted(network.link_origin, np.arange(count + 1)),
+        calendars=calendars,
+        customers=np.zeros(DRAWN_AT_ONCE, records.CUSTOMER),
+        arrivals=np.zeros((2, cars + 2), np.int64),
+        bins=np.zeros(min(2 * cars + 1, 2**20), np.uint32),
+        luck=np.zeros(count, records.LUCK),
+    )
+
+
+def with_own_scratch(tables: Tables, streets: Streets | None) -> tuple[Tables, Streets | None]:
+    """For another thread, which steps other envs of the same batch."""
+    if streets is not None:
+        scratch = ("customers", "arrivals", "bins", "luck")
+        streets = streets._replace(**{name: getattr(streets, name).copy() for name in scratch})
+    return Tables(*(array.copy() for array in tables)), streets
+
+
+def _calendar_shape(network: Network, step_seconds: float) -> tuple[float, int]:
+    """The seconds of a page, and the pages of the ring. A page is at most a quarter of a trip.
+
+    A page should be opened once, so it ends where steps end. It should be short, so that few drives
+    end on the page on which they begin, but hold enough of them to pay for its opening.
+    """
+    cars, trip_seconds = network.fleet_size, 3600 * network.mean_trip_hours()
+    busy = min(cars, network.demand.sum(axis=1).max() * trip_seconds / 3600)
+    busy = max(busy, cars / 2) if network.link_count else busy
+    per_step = max(busy * step_seconds / trip_seconds, 1e-9)
+    per_page = min(max(per_step, 16), 64 + 2 * math.sqrt(busy))
+    most = min(math.floor(math.log2(trip_seconds / 4 / step_seconds)), 12)
+    page_seconds = step_seconds * 2.0 ** min(round(math.log2(per_page / per_step)), most)
+    pages = min(3 * trip_seconds / page_seconds, cars / 8)
+    return page_seconds, 2 ** math.ceil(math.log2(max(pages, 4)))
+
+
+def _channels_and_outcomes(network: Network) -> tuple[Records, Records, Records]:
+    count, regions = network.region_count, np.arange(network.region_count)
+    outcomes = np.zeros(network.activity_count + 2 * count, records.OUTCOME)
+    taking, _, returning = np.split(outcomes, [network.activity_count, -count])
+    taking["place"], taking["change"] = network.car_region, -1
+    taking["stock"], taking["pickup_cost"] = 1, network.pickup_cost
+    taking["pickup_hours"], taking["activity"] = network.pickup_hours, np.arange(len(taking))
+    returning["place"], returning["change"] = regions, 1
+    channel_of_outcome = np.concatenate([network.customer_region, regions, count + regions])
+    outcomes["region"] = channel_of_outcome % count
+    order = np.argsort(channel_of_outcome, kind="stable")
+    channels = np.zeros(2 * count, records.CHANNEL)
+    sizes = np.bincount(channel_of_outcome)
+    channels["stop"] = channels["outcome"] = sizes.cumsum() - 1
+    channels["first"] = sizes.cumsum() - sizes
+    return channels, outcomes[order], np.argsort(order)[: len(taking)].astype(np.uint32)
+
+
+def _alias_tables(weights: Floats, dtype: np.dtype[np.void]) -> Records:
+    """Walker's alias table for each row: a region is then drawn in constant time."""
+    cells, totals = np.zeros(weights.shape, dtype), weights.sum(axis=1, keepdims=True)
+    cells["alias"] = np.arange(weights.shape[1])
+    cells["share"] = weights / np.where(totals > 0, totals, 1)
+    for row in cells:
+        _fill_by_vose(row)
+    return cells
+
+
+def _fill_by_vose(cells: Records) -> None:
+    height = (cells["share"] * len(cells)).tolist()
+    short = [i for i, value in enumerate(height) if value < 1]
+    tall = [i for i, value in enumerate(height) if value >= 1]
+    keep, alias = cells["keep"], cells["alias"]
+    while short and tall:
+        filled, donor = short.pop(), tall.pop()
+        keep[filled], alias[filled] = int(height[filled] * 2**32), donor
+        height[donor] = max(0.0, height[donor] - (1 - height[filled]))
+        (short if height[donor] < 1 else tall).append(donor)

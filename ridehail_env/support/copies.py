@@ -1,0 +1,24 @@
+"""Keep an object's arrays its own when it is sent to another process."""
+
+from typing import Any
+
+import numpy as np
+
+
+class OwnsArrays:
+    """joblib, Ray and Dask hand over large arrays read-only or shared. This takes copies."""
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        copies: dict[int, Any] = {}
+        vars(self).update({name: _own(value, copies) for name, value in state.items()})
+
+
+def _own(value: Any, copies: dict[int, Any]) -> Any:
+    if isinstance(value, np.ndarray) and not (value.flags.writeable and value.flags.owndata):
+        if id(value) not in copies:
+            copies[id(value)] = np.array(value)
+        return copies[id(value)]
+    if isinstance(value, list | tuple):
+        items = [_own(item, copies) for item in value]
+        return getattr(type(value), "_make", type(value))(items)
+    return value
