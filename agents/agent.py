@@ -107,6 +107,28 @@ def joined_space(space: spaces.Space[Any]) -> spaces.Space[Any]:
     return spaces.Box(low, np.concatenate([price.high, dispatch.nvec - 1, moves], dtype=np.float32))
 
 
+def transfer_notes(
+    agent: str, made_for: Scenario, city: Scenario, decision_seconds: float | None = None
+) -> tuple[str, ...]:
+    """What to say of an agent that fits a city but was not made for it. 0 seconds suit any."""
+
+    def substance(scenario: Scenario) -> Scenario:
+        return scenario.without_provenance().replace(
+            name="city", description="", decision_seconds=1
+        )
+
+    notes = []
+    if made_for != city and substance(made_for) != substance(city):
+        notes.append(f"{agent} was made for {made_for.name!r}, with other figures than these.")
+    seconds = city.decision_seconds if decision_seconds is None else decision_seconds
+    if seconds not in (0, made_for.decision_seconds):
+        notes.append(
+            f"{agent} was made for decisions every {made_for.decision_seconds:g} s, "
+            f"not every {seconds:g} s."
+        )
+    return tuple(notes)
+
+
 def check_same_layout(agent: str, made_for: Scenario, asked_for: Scenario) -> None:
     for (aspect, own), other in zip(
         _layout(made_for).items(), _layout(asked_for).values(), strict=True

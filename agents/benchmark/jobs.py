@@ -2,9 +2,13 @@
 
 import hashlib
 import json
+import shlex
+import tempfile
 import threading
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 from ridehail_env import InputError, Scenario, load_scenario
@@ -13,8 +17,9 @@ from ridehail_env.toolkit import safe_name, suggest
 from ..evaluation import Result, evaluate
 from ..evaluation.lengths import Lengths
 from ..registry import AGENT_NAMES, make_agent
-from ..runs.saved import Run
+from ..runs.saved import Run, save_run
 from ..runs.settings import Settings, parse_settings
+from .identity import build, fingerprint
 
 SCENARIOS = ("manhattan", "manhattan@1", "village", "manhattan-pickup", "chicago", "didi")
 AGENTS = (
@@ -35,15 +40,24 @@ class Job:
     agent: str
     settings: Settings | None
     """Of the training; None for an analytic agent."""
-    plan: Lengths
+    lengths: Mapping[str, Any]
+    """The `hours`, `warmup` and `reps` that the user gave."""
+    teacher: Run | None = None
+    """The trained agent of a warm start, so that a worker needs no folder."""
+    build: str = field(default_factory=build)
 
     @property
+    def name(self) -> str:
+        return self.agent if self.settings is None else f"{self.agent}, seed {self.settings.seed}"
+
+    @cached_property
     def key(self) -> str:
-        """A file name that changes with the scenario, the agent, its settings or the plan."""
-        settings = self.settings and self.settings.model_dump()
-        inputs = json.dumps([self.scenario.to_dict(), self.agent, settings, asdict(self.plan)])
+        """A file name that changes with whatever could change the outcome."""
+        settings = self.settings and self.settings.model_dump(exclude_unset=True)
+        teacher = self.teacher and fingerprint(self.teacher)
+        inputs = [self.scenario.to_dict(), self.agent, settings, self.lengths, teacher, self.build]
         seed = "" if self.settings is None else f"-seed{self.settings.seed}"
-        digest = hashlib.sha256(inputs.encode()).hexdigest()[:10]
+        digest = hashlib.sha256(json.dumps(inputs, sort_keys=True).encode()).hexdigest()[:10]
         return f"{safe_name(self.scenario.name)}-{safe_name(self.agent)}{seed}-{digest}"
 
 
@@ -65,8 +79,11 @@ def plan_jobs(
 
     An agent is an analytic one, `ppo`, `ppo:NAME=VALUE,...` with other settings, or `stock-ppo`.
     """
+    for city in cities.values():
+        Lengths.of(city, **lengths)
+    given = {name: value for name, value in lengths.items() if value is not None}
     return [
-        Job(place, city, agent, settings, Lengths.of(city, **lengths))
+        Job(place, city, agent, settings, given, _teacher_of(settings, city))
         for place, city in cities.items()
         for agent in dict.fromkeys(agents)
         for settings in _settings_of(agent, city, seeds, steps)
@@ -100,12 +117,17 @@ def _settings_of(
         if "seed" in chosen:
             raise InputError(f"{agent}: a benchmark numbers the seeds itself. Use --seeds.")
         for seed in range(seeds):
-            settings = Settings(**chosen, seed=seed)
-            if settings.warm_start is not None:
-                make_agent(settings.warm_start, city)
-            yield settings
+            yield Settings(**chosen, seed=seed)
     else:
         raise InputError(f"Unknown agent {agent!r}. {suggest(agent, [*AGENT_NAMES, 'ppo', STOCK])}")
+
+
+def _teacher_of(settings: Settings | None, city: Scenario) -> Run | None:
+    """The run in a warm start's folder. A teacher that ships is part of the build."""
+    if settings is None or settings.warm_start is None:
+        return None
+    run: Run | None = getattr(make_agent(settings.warm_start, city), "run", None)
+    return run if Path(settings.warm_start).exists() else None
 
 
 def run_job(job: Job) -> Outcome:
@@ -119,18 +141,27 @@ def run_job(job: Job) -> Outcome:
 
             agent, env_id = train_stock(job.scenario, job.settings.seed, job.settings.steps), ENV_ID
         else:
-            from ..training.run import train
-
-            agent = train(job.scenario, **dict(job.settings))
+            agent = _trained(job, job.settings)
             run = agent.run
-        plan = job.plan
-        result = evaluate(
-            agent,
-            job.scenario,
-            hours=plan.hours,
-            warmup=plan.warmup,
-            reps=plan.reps,
-            env_id=env_id,
-            jobs=1,
-        )
+        result = evaluate(agent, job.scenario, env_id=env_id, jobs=1, **job.lengths)
     return Outcome(job, replace(result, agent=job.agent), run)
+
+
+def _trained(job: Job, settings: Settings) -> Any:
+    from ..training.run import train
+
+    chosen = settings.model_dump(exclude_unset=True)
+    if job.teacher is None:
+        return train(job.scenario, **chosen)
+    with tempfile.TemporaryDirectory() as folder:
+        save_run(job.teacher, Path(folder))
+        agent = train(job.scenario, **chosen | {"warm_start": folder})
+    # The record names the teacher as the user did.
+    record, teacher = agent.run.record, str(settings.warm_start)
+    named = {
+        "settings": record.settings.model_copy(update={"warm_start": teacher}),
+        "command": record.command.replace(shlex.quote(folder), shlex.quote(teacher)),
+    }
+    agent.run = replace(agent.run, record=record.model_copy(update=named))
+    agent.notes = tuple(note.replace(folder, teacher) for note in agent.notes)
+    return agent

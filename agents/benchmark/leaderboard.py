@@ -4,9 +4,9 @@ import re
 from collections.abc import Sequence
 
 from ..report import Section, Table
-from ..report.cells import decimals, footnotes, interval
+from ..report.cells import decimals, footnotes, interval, percent
 from ..trained.agent import TrainedAgent
-from .summary import Row, Standing, job_name
+from .summary import Row, Standing
 
 
 def tables(standing: Standing) -> list[Table]:
@@ -21,13 +21,12 @@ def tables(standing: Standing) -> list[Table]:
 
 
 def _means(title: str, rows: list[Row], standing: Standing) -> Table:
-    comparison, best = standing.comparison, standing.best_analytic
+    comparison = standing.comparison
     digits = decimals(comparison.results)
     floor = comparison.lower_bound if comparison.optimum is None else comparison.optimum
     cells = []
     for row in rows:
         cost, difference, gap = row.cost, row.difference, comparison.gap(row.cost.mean, floor)
-        share = best and difference and comparison.gap(cost.mean, best.cost)
         cells.append(
             (
                 row.agent,
@@ -35,8 +34,8 @@ def _means(title: str, rows: list[Row], standing: Standing) -> Table:
                 f"{cost.simulation_ci95:,.{digits}f}",
                 "" if cost.seed_ci95 is None else f"{cost.seed_ci95:,.{digits}f}",
                 "" if gap is None else f"{gap:z,.1%}",
+                percent(standing.profit_share(row), 2),
                 "" if difference is None else interval(difference.mean, difference.ci95, digits),
-                "" if share is None else f"{share:+z,.1%}",
             )
         )
     over = "Over\nbound" if comparison.optimum is None else "Over\noptimum"
@@ -46,32 +45,38 @@ def _means(title: str, rows: list[Row], standing: Standing) -> Table:
         "± 95%\nnoise",
         "± 95%\nseeds",
         over,
+        "Of bound's\nprofit",
         "Less the best\nanalytic",
-        "As a\nshare",
     )
     return Table(f"{title}: long-run cost in dollars per hour", header, cells)
 
 
 def _seeds(rows: list[Row], standing: Standing) -> Table:
     digits = decimals(standing.comparison.results)
-    cells = [
-        (row.agent, *(interval(one.result.cost, one.result.ci95, digits) for one in row.outcomes))
+    costs = [
+        {
+            one.job.settings.seed: interval(one.result.cost, one.result.ci95, digits)
+            for one in row.outcomes
+            if one.job.settings
+        }
         for row in rows
     ]
-    return Table(
-        f"{standing.place}: every training seed",
-        ("Agent", *map(str, range(len(cells[0]) - 1))),
-        cells,
-    )
+    seeds = sorted({seed for own in costs for seed in own})
+    cells = [
+        (row.agent, *(own.get(seed, "failed") for seed in seeds))
+        for row, own in zip(rows, costs, strict=True)
+    ]
+    return Table(f"{standing.place}: every training seed", ("Agent", *map(str, seeds)), cells)
 
 
 def section(standing: Standing) -> Section:
-    runs = {job_name(one): one.run for row in standing.rows for one in row.outcomes if one.run}
+    runs = {one.job.name: one.run for row in standing.rows for one in row.outcomes if one.run}
     return Section(
         standing.place,
         standing.comparison,
         agents=[TrainedAgent(run, name) for name, run in runs.items()],
         learning_curves={name: run.record.curve_columns() for name, run in runs.items()},
+        checked_curves={name: run.record.check_columns() for name, run in runs.items()},
         tables=tables(standing),
     )
 

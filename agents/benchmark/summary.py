@@ -1,16 +1,13 @@
 """Sum up a benchmark, keeping the spread over training seeds apart from simulation noise."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from statistics import fmean
 from typing import Any, Self
 
-import numpy as np
-
-from ridehail_env.toolkit import Floats
-
 from ..evaluation.comparison import Comparison
-from ..evaluation.result import Result, mean_and_ci95
+from ..evaluation.result import Result, mean_and_ci95, share_of_bound
 from .jobs import Outcome
 
 
@@ -25,11 +22,12 @@ class Estimate:
     """Over training seeds; None if there is only one."""
 
     @classmethod
-    def of(cls, samples: Floats) -> Self:
-        """From an array of (seeds, replications)."""
-        mean, simulation = mean_and_ci95(samples.mean(axis=0).tolist())
-        seeds = mean_and_ci95(samples.mean(axis=1).tolist())[1] if len(samples) > 1 else None
-        return cls(mean, simulation, seeds)
+    def of(cls, samples: Iterable[Sequence[float]]) -> Self:
+        """From each seed's replications. Their noise is judged by those that all seeds ran."""
+        rows = [list(row) for row in samples]
+        _, simulation = mean_and_ci95([fmean(column) for column in zip(*rows, strict=False)])
+        mean, seeds = mean_and_ci95([fmean(row) for row in rows])
+        return cls(mean, simulation, seeds if len(rows) > 1 else None)
 
     @property
     def ci95(self) -> float:
@@ -67,15 +65,13 @@ class Standing:
     best_analytic: Result | None
     rows: tuple[Row, ...]
 
+    def profit_share(self, row: Row) -> float | None:
+        return share_of_bound(self.comparison.scenario, row.cost.mean)
+
 
 def standings(outcomes: Sequence[Outcome]) -> list[Standing]:
     places = dict.fromkeys(outcome.job.place for outcome in outcomes)
     return [_standing([one for one in outcomes if one.job.place == place]) for place in places]
-
-
-def job_name(outcome: Outcome) -> str:
-    job = outcome.job
-    return job.agent if job.settings is None else f"{job.agent}, seed {job.settings.seed}"
 
 
 def _standing(outcomes: list[Outcome]) -> Standing:
@@ -84,13 +80,19 @@ def _standing(outcomes: list[Outcome]) -> Standing:
     rows = []
     for agent in dict.fromkeys(one.job.agent for one in outcomes):
         own = tuple(one for one in outcomes if one.job.agent == agent)
-        costs = np.array([one.result.costs for one in own])
+        costs = [one.result.costs for one in own]
         is_rival = best is not None and agent != best.agent
-        difference = Estimate.of(costs - best.costs) if best and is_rival else None
+        difference = (
+            Estimate.of(_less(row, best.costs) for row in costs) if best and is_rival else None
+        )
         rows.append(Row(agent, own, Estimate.of(costs), difference))
     job = outcomes[0].job
-    results = [replace(one.result, agent=job_name(one)) for one in outcomes]
+    results = [replace(one.result, agent=one.job.name) for one in outcomes]
     return Standing(job.place, Comparison.of(job.scenario, results), best, tuple(rows))
+
+
+def _less(costs: Sequence[float], rival: Sequence[float]) -> list[float]:
+    return [own - other for own, other in zip(costs, rival, strict=False)]
 
 
 def to_dict(found: Sequence[Standing]) -> dict[str, Any]:
@@ -112,6 +114,7 @@ def _row_dict(standing: Standing, row: Row) -> dict[str, Any]:
         "seed_ci95": row.cost.seed_ci95,
         "cost_by_seed": [one.result.cost for one in row.outcomes] if row.learned else None,
         "lower_bound": standing.comparison.lower_bound,
+        "profit_share": standing.profit_share(row),
         "best_analytic": standing.best_analytic and standing.best_analytic.agent,
         "difference": row.difference and row.difference.mean,
         "difference_ci95": row.difference and row.difference.ci95,

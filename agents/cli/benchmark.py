@@ -1,10 +1,12 @@
 """`ridehail benchmark`: scenarios × agents × training seeds."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from ridehail_env import InputError
 from ridehail_env.toolkit import write_text
 
 from .choices import HoursOption, OverwriteOption, RepsOption, WarmupOption
@@ -16,6 +18,7 @@ from .common import (
     print_json,
     progress_bar,
     say,
+    shown_even_if_unsaved,
 )
 from .printing import print_paragraph, print_results
 
@@ -33,7 +36,7 @@ def benchmark(
         list[str] | None,
         typer.Option(
             "--agent",
-            help="An analytic agent, ppo, ppo:NAME=VALUE,... or stock-ppo. May be repeated.",
+            help="A built-in agent, ppo, ppo:NAME=VALUE,... or stock-ppo. May be repeated.",
             show_default="seven analytic ones, and ppo",
         ),
     ] = None,
@@ -55,11 +58,15 @@ def benchmark(
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Run the jobs on this Dask cluster.")
     ] = None,
+    wait: Annotated[
+        float, typer.Option(min=0, metavar="SECONDS", help="How long a cluster may lack workers.")
+    ] = 30,
     as_json: JsonOption = False,
 ) -> None:
     """Train and evaluate agents over several scenarios and seeds."""
     from ..benchmark import leaderboard, summary
-    from ..benchmark.jobs import AGENTS, SCENARIOS, plan_jobs, scenario_at
+    from ..benchmark.failure import UnfinishedError
+    from ..benchmark.jobs import AGENTS, SCENARIOS, Outcome, plan_jobs, scenario_at
     from ..benchmark.runner import run_jobs
     from ..report import claim_folder, write_report
     from ..report.cells import footnotes
@@ -70,18 +77,37 @@ def benchmark(
         cities, agents or AGENTS, seeds, steps, hours=hours, warmup=warmup, reps=reps
     )
     claim_folder(out, "benchmark", overwrite)
+    unfinished = None
     with progress_bar(f"Running {len(planned)} jobs") as progress:
-        found = summary.standings(run_jobs(planned, out, jobs, scheduler, progress))
+        try:
+            outcomes: Sequence[Outcome] = run_jobs(planned, out, jobs, scheduler, progress, wait)
+        except UnfinishedError as error:
+            if not error.outcomes:
+                raise
+            unfinished, outcomes = error, error.outcomes
+    found = summary.standings(outcomes)
     data = {"command": "benchmark", **summary.to_dict(found)}
-    write_text(out / MARKDOWN, leaderboard.markdown(found))
-    page = write_report(
-        out, "Benchmark", [leaderboard.section(standing) for standing in found], data
-    )
-    if as_json:
-        print_json(data)
-    else:
+    data["unfinished"] = [
+        {"scenario": job.place, "job": job.name, "cause": cause}
+        for job, cause in (unfinished.failures if unfinished else ())
+    ]
+
+    def show() -> None:
+        if as_json:
+            print_json(data)
+            return
         for standing in found:
             for table in leaderboard.tables(standing):
                 print_results(table)
             print_paragraph(" ".join(footnotes(standing.comparison)))
+
+    try:
+        with shown_even_if_unsaved(show):
+            sections = [leaderboard.section(standing) for standing in found]
+            page = write_report(out, "Benchmark", sections, data)
+            write_text(out / MARKDOWN, leaderboard.markdown(found))
+    except InputError as error:
+        raise InputError(f"{error}\n{unfinished or ''}".strip()) from None
     say(f"Saved {page}, with the tables in {MARKDOWN}.")
+    if unfinished:
+        raise unfinished

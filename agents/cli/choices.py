@@ -8,7 +8,10 @@ import typer
 
 from ridehail_env import InputError, Scenario
 
-AGENT_HELP = "PRICING+DISPATCH, fluid, backpressure, optimal, ppo, or the folder of a training run."
+AGENT_HELP = (
+    "PRICING+DISPATCH, fluid, backpressure, equal, lookahead, optimal, ppo, values, "
+    "or the folder of a training run."
+)
 
 RunScenarioOption = Annotated[
     str | None,
@@ -34,7 +37,7 @@ ReportOption = Annotated[
     Path | None, typer.Option("--out", help="A folder for report.html, with JSON and CSV.")
 ]
 OverwriteOption = Annotated[
-    bool, typer.Option("--overwrite", help="Let --out replace what another command wrote there.")
+    bool, typer.Option("--overwrite", help="Let --out replace what this command did not write.")
 ]
 
 
@@ -45,7 +48,7 @@ def scenario_for(agent_names: Sequence[str], chosen: str | None) -> Scenario | s
 
     if chosen is not None:
         return chosen
-    built_in = (*AGENT_NAMES, "ppo")
+    built_in = (*AGENT_NAMES, "ppo", "values")
     runs = [name for name in agent_names if name.lower() not in built_in and Path(name).exists()]
     if not runs:
         return "manhattan"

@@ -63,6 +63,18 @@ def print_table(
 
 
 @contextmanager
+def shown_even_if_unsaved(show: Callable[[], None]) -> Iterator[None]:
+    """Save results in the block, and then print them, also if saving has failed.
+
+    Saving goes first, since a closed pipe can cut printing short.
+    """
+    try:
+        yield
+    finally:
+        show()
+
+
+@contextmanager
 def progress_bar(description: str) -> Iterator[Callable[[float], None]]:
     """Show a bar on standard error. Yields a function that takes the fraction done."""
     columns = (

@@ -25,6 +25,7 @@ from .common import (
     print_json,
     progress_bar,
     say,
+    shown_even_if_unsaved,
 )
 from .printing import print_comparison
 
@@ -96,13 +97,12 @@ def evaluate(
             jobs=jobs,
         )
     data = {"command": "evaluate", **comparison.to_dict()}
-    if out is not None:  # before printing, which a closed pipe can cut short
-        sections = [Section("Results", comparison, agents)]
-        say(f"Saved {write_report(out, f'Agents in {city.name}', sections, data)}.")
-    if as_json:
-        print_json(data)
-    else:
-        print_comparison(comparison)
+    with shown_even_if_unsaved(
+        lambda: print_json(data) if as_json else print_comparison(comparison)
+    ):
+        if out is not None:
+            sections = [Section("Results", comparison, agents)]
+            say(f"Saved {write_report(out, f'Agents in {city.name}', sections, data)}.")
 
 
 def _read_stock(text: str) -> int | list[int]:

@@ -15,9 +15,10 @@ _NARROWEST_NAME = 10
 
 def print_comparison(comparison: "Comparison") -> None:
     """Each agent's cost, interval and gaps, and under them the bound and the agents' notes."""
-    from ..report.cells import comparison_table, footnotes
+    from ..report.cells import comparison_tables, footnotes
 
-    print_results(comparison_table(comparison))
+    for table in comparison_tables(comparison):
+        print_results(table)
     for note in footnotes(comparison):
         print_paragraph(note)
 

@@ -1,12 +1,25 @@
 """`ridehail reproduce`: check the paper's study."""
 
-from typing import Annotated
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from .choices import OverwriteOption, ReportOption
-from .common import JobsOption, JsonOption, SeedOption, console, print_json, progress_bar, say
+from .common import (
+    JobsOption,
+    JsonOption,
+    SeedOption,
+    console,
+    print_json,
+    progress_bar,
+    say,
+    shown_even_if_unsaved,
+)
 from .printing import print_comparison, print_paragraph, print_results
+
+if TYPE_CHECKING:
+    from ..report import Section
 
 
 def reproduce(
@@ -31,19 +44,20 @@ def reproduce(
     with progress_bar("Simulating") as progress:
         sections, findings = run_studies(studies, seed, jobs, progress)
     data = {"command": "reproduce", "quick": quick, **findings}
-    if out is not None:  # before printing, which a closed pipe can cut short
-        title = "The paper's study, " + ("in a quick version" if quick else "reproduced")
-        say(f"Saved {write_report(out, title, sections, data)}.")
-    if as_json:
-        print_json(data)
-    else:
-        for section in sections:
-            console().print(f"\n{section.title}\n{'=' * len(section.title)}")
-            for paragraph in section.text.split("\n\n"):
-                print_paragraph(paragraph)
-                console().print()
-            if section.comparison is not None:
-                print_comparison(section.comparison)
-                console().print()
-            for table in section.tables:
-                print_results(table)
+    with shown_even_if_unsaved(lambda: print_json(data) if as_json else _print(sections)):
+        if out is not None:
+            title = "The paper's study, " + ("in a quick version" if quick else "reproduced")
+            say(f"Saved {write_report(out, title, sections, data)}.")
+
+
+def _print(sections: Sequence["Section"]) -> None:
+    for section in sections:
+        console().print(f"\n{section.title}\n{'=' * len(section.title)}")
+        for paragraph in section.text.split("\n\n"):
+            print_paragraph(paragraph)
+            console().print()
+        if section.comparison is not None:
+            print_comparison(section.comparison)
+            console().print()
+        for table in section.tables:
+            print_results(table)

@@ -1,10 +1,11 @@
 """`ridehail solve`: what the theory says about a city."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from .choices import OverwriteOption
 from .common import (
     FleetSizeOption,
     JsonOption,
@@ -15,6 +16,7 @@ from .common import (
     print_table,
     progress_bar,
     say,
+    shown_even_if_unsaved,
 )
 
 if TYPE_CHECKING:
@@ -38,10 +40,11 @@ def solve(
     out: Annotated[
         Path | None, typer.Option("--out", help="Save a plot of v and prices: .png, .pdf or .svg.")
     ] = None,
+    overwrite: OverwriteOption = False,
     as_json: JsonOption = False,
 ) -> None:
     """Show the nominal plan, the Bellman solution and the lower bound of a city."""
-    from ridehail_env import load_scenario
+    from ridehail_env import InputError, load_scenario
 
     from ..analytic.parameters import CORRECTIONS_NOTE
     from ..bounds.chain import solvable_network, state_count
@@ -54,11 +57,10 @@ def solve(
     if out is not None:
         from ..studies.theory_plot import prepare_plot, save_theory_plot
 
-        prepare_plot(out)
+        prepare_plot(out, overwrite)
     diagnosis = diagnose(city, published)
-    if out is not None:
-        save_theory_plot(diagnosis, out)
-        say(f"Saved the plot to {out}.")
+    if out is not None and diagnosis.solution is None:
+        raise InputError(f"There is no v to plot. {diagnosis.warnings[-1]}")
     answers = None
     if exact:
         with progress_bar(f"Solving {state_count(city):,} states") as progress:
@@ -69,9 +71,15 @@ def solve(
         data |= {"states": state_count(city), "optimum": answers.optimum, "costs": answers.costs}
         data["warnings"] += answers.warnings
         data["notes"] = [CORRECTIONS_NOTE]  # the bellman agents are among the costs
-    if as_json:
-        print_json(data)
-        return
+    with shown_even_if_unsaved(
+        lambda: print_json(data) if as_json else _print(diagnosis, answers, data)
+    ):
+        if out is not None:
+            kept = save_theory_plot(diagnosis, out, overwrite)
+            say(f"Saved the plot to {out}." + (f" The older one is now {kept}." if kept else ""))
+
+
+def _print(diagnosis: "Diagnosis", answers: "ExactCosts | None", data: dict[str, Any]) -> None:
     _print_theory(diagnosis)
     if answers is not None:
         _print_exact(answers)

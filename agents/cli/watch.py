@@ -11,9 +11,8 @@ from rich.progress import track
 from rich.text import Text
 
 from ridehail_env import InputError, load_scenario
-from ridehail_env.toolkit import prepare_file
 
-from .choices import AGENT_HELP, RunScenarioOption, scenario_for
+from .choices import AGENT_HELP, OverwriteOption, RunScenarioOption, scenario_for
 from .common import (
     DecisionSecondsOption,
     FleetSizeOption,
@@ -43,6 +42,7 @@ def watch(
     every: Annotated[int, typer.Option(min=1, help="Steps from one frame to the next.")] = 1,
     seed: SeedOption = 0,
     out: Annotated[Path | None, typer.Option("--out", help="Record a GIF to this file.")] = None,
+    overwrite: OverwriteOption = False,
     terminal: Annotated[
         bool, typer.Option("--terminal", help="Show text, even where a window could open.")
     ] = False,
@@ -51,8 +51,10 @@ def watch(
     from ridehail_env.render.window import has_screen
     from ridehail_env.toolkit import RENDER_FPS
 
+    from ..agent import transfer_notes
     from ..registry import make_agent
     from ..report.film import MAX_GIF_FRAMES, film, write_gif
+    from ..report.pictures import claim_picture, own_picture
 
     frames = frames or (_LIVE_FRAMES if out is None else _GIF_FRAMES)
     if out is not None:
@@ -64,7 +66,7 @@ def watch(
             raise InputError(
                 f"A GIF takes up to {MAX_GIF_FRAMES} frames. To see more, use --every."
             )
-        prepare_file(out)
+        claim_picture(out, "watch", overwrite)
     city = load_scenario(
         scenario_for([name], scenario),
         fleet_size=fleet_size,
@@ -72,13 +74,14 @@ def watch(
         decision_seconds=decision_seconds,
     )
     agent = make_agent(name, city, seed)
-    for note in agent.notes:
+    for note in (*agent.notes, *transfer_notes(agent.name, agent.scenario, city)):
         say(f"Note: {note}")
     as_text = out is None and (terminal or not has_screen())
     shots = film(agent, city, "ansi" if as_text else "rgb_array", frames, every, seed)
     if out is not None:
-        write_gif(out, track(shots, "Recording", frames, console=console(stderr=True)))
-        say(f"Saved {out}.")
+        with own_picture(out, "watch", overwrite) as kept:
+            write_gif(out, track(shots, "Recording", frames, console=console(stderr=True)))
+        say(f"Saved {out}." + (f" The older one is now {kept}." if kept else ""))
     elif as_text:
         if not terminal:
             say('A window needs a screen and pygame (pip install ".[window]"), so here is text.')

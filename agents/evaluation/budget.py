@@ -13,8 +13,8 @@ from .entrant import Entrant
 
 PRECISION = 0.003
 """Replications are added until the interval's half-width is this share of the cost."""
-BUDGET, LEAST_PER_AGENT = 60.0, 8.0
-"""The work of one evaluation or comparison, and what each agent of a long table still gets."""
+BUDGET, AGENTS_PER_BUDGET = 60.0, 8
+"""The work of one evaluation or comparison. A table of more agents gets more in proportion."""
 FEWEST_REPS, MOST_REPS = 4, 4096
 
 _PER_STEP, _PER_ENTRY, _PER_REVIEWED_HOUR = 4e-4, 5e-8, 3e-4

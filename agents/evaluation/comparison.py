@@ -11,7 +11,7 @@ from ..bounds import lower_bound
 from ..bounds.optimum import quick_optimum
 from .entrant import city_for
 from .estimate import evaluate_all
-from .result import Result, profit_at_no_cost
+from .result import Result, as_rows, profit_at_no_cost
 
 FORMAT_VERSION = 1
 # Below this share of the nominal fares, a bound is 0 but for the solver's rounding.
@@ -61,7 +61,7 @@ class Comparison:
             "lower_bound": self.lower_bound,
             "bound_kind": self.bound_kind,
             "optimum": self.optimum,
-            "results": [result.to_dict() | self._gaps(result.cost) for result in self.results],
+            "results": [row | self._gaps(row["cost"]) for row in as_rows(self.results)],
         }
 
     def _gaps(self, cost: float) -> dict[str, float | None]:

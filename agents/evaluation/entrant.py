@@ -11,13 +11,14 @@ import numpy as np
 from ridehail_env import InputError, Scenario, load_scenario
 from ridehail_env.toolkit import Rule, network_of, suggest
 
-from ..agent import Agent, joined_space
+from ..agent import Agent, joined_space, transfer_notes
 from .envs import ENV_IDS, MAIN_ID, Envs, Wrapper, make_envs
 from .models import is_model, trained_in, training_env_id, training_wrappers
 from .normalization import Normalization
 
 # What one call costs for one env: of a Python function, of a network's `predict`, of a wrapped env.
 _FUNCTION_WORK, _PREDICT_WORK, _WRAPPED_WORK = 2e-5, 3e-4, 4e-5
+_SIZES = ("fleet_size", "market_size")
 _SET_BY_EVALUATE = {
     "scenario": "Give it to evaluate itself.",
     "decision_seconds": "Give it to evaluate itself.",
@@ -184,23 +185,7 @@ class Entrant:
         return (f"{mismatch} It was made for another fleet, or behind other wrappers.",)
 
     def _notes_on(self, made_for: Scenario) -> tuple[str, ...]:
-        def substance(city: Scenario) -> Scenario:
-            return city.replace(name="city", description="", decision_seconds=1)
-
-        notes = []
-        if made_for != self.city and substance(made_for) != substance(self.city):
-            notes.append(
-                f"{self.name} was made for {made_for.name!r}, with other figures than these."
-            )
-        if self.decision_seconds not in (0, made_for.decision_seconds):
-            notes.append(
-                f"{self.name} was made for decisions every {made_for.decision_seconds:g} s, "
-                f"not every {self.decision_seconds:g} s."
-            )
-        return tuple(notes)
-
-
-_SIZES = ("fleet_size", "market_size")
+        return transfer_notes(self.name, made_for, self.city, self.decision_seconds)
 
 
 def city_for(agent: Any, scenario: Any, env_kwargs: Mapping[str, Any] | None) -> Scenario:

@@ -7,6 +7,7 @@ from ridehail_env import Scenario
 from ridehail_env.toolkit import ScenarioLike
 
 from ..seeds import Purpose, derive_seed
+from .budget import BUDGET
 from .entrant import Entrant, city_for
 from .envs import Wrapper
 from .lengths import Lengths
@@ -87,6 +88,7 @@ def evaluate_all(
     decision_seconds: float | None = None,
     jobs: int | None = None,
     progress: Callable[[float], None] | None = None,
+    budget_share: float = 1.0,
     **setting: Any,
 ) -> list[Result]:
     """`evaluate` for several agents, which share its budget. All are checked before any runs."""
@@ -105,7 +107,7 @@ def evaluate_all(
             notes=one.notes(),
             bounded_by=city,
         )
-        for one in simulate(entrants, lengths, env_seed, workers, **free)
+        for one in simulate(entrants, lengths, env_seed, workers, budget_share * BUDGET, **free)
     ]
     workers.finish()
     return results

@@ -1,5 +1,6 @@
 """The outcome of an evaluation, and the statistics behind its intervals."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import InitVar, asdict, dataclass, fields
 from functools import cached_property
@@ -47,6 +48,12 @@ class Result:
     """Of the time spent driving: that without a customer, on pickups and moves."""
     profit: float | None = None
     """Fares less every cost, that of the cars included. None if it was not stored."""
+    days: int | None = None
+    """Those that a replay counted. This and the next two are None without a replay."""
+    customers: int | None = None
+    """Who appeared on those days at the agent's prices, served or lost."""
+    fares: float | None = None
+    """Dollars that the served ones paid."""
     bounded_by: InitVar[Scenario | None] = None
     """The city whose lower bound holds for this result, if one does."""
 
@@ -60,18 +67,16 @@ class Result:
         The bound is computed when this is first read, and once for each city.
         """
         city: Scenario | None = vars(self)["bounded_by"]
-        if city is None or self.profit is None:
-            return None
-        most = profit_at_no_cost(city) - lower_bound(city).cost
-        return self.profit / most if most > 0 else None
+        return None if city is None else share_of_bound(city, self.cost)
 
     def to_dict(self) -> dict[str, Any]:
-        return asdict(self) | {"profit_share": self.profit_share}
+        return asdict(self) | {"ci95": finite(self.ci95), "profit_share": self.profit_share}
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> Self:
         """Figures that an earlier release did not store take their defaults."""
         values = {field.name: data[field.name] for field in fields(cls) if field.name in data}
+        values["ci95"] = math.inf if data["ci95"] is None else data["ci95"]
         result = cls(**values | {"costs": tuple(data["costs"]), "notes": tuple(data["notes"])})
         vars(result)["profit_share"] = data.get("profit_share")
         return result
@@ -84,9 +89,17 @@ def profit_at_no_cost(scenario: Scenario) -> float:
     return fares - scenario.fleet_size * scenario.travel_cost
 
 
+def share_of_bound(scenario: Scenario, cost: float) -> float | None:
+    """The profit at this cost over that at the lower bound, if the latter is above 0."""
+    ceiling = profit_at_no_cost(scenario)
+    most = ceiling - lower_bound(scenario).cost
+    return (ceiling - cost) / most if most > 0 else None
+
+
 def mean_and_ci95(samples: Sequence[float]) -> tuple[float, float]:
-    """The mean of two or more independent samples, and half its Student-t 95% interval."""
-    count = len(samples)
+    """The mean of independent samples, and half its Student-t 95% interval: of one, infinite."""
+    if (count := len(samples)) == 1:
+        return float(samples[0]), math.inf
     error = np.std(samples, ddof=1) / np.sqrt(count)
     return float(np.mean(samples)), float(stdtrit(count - 1, 0.975) * error)
 
@@ -94,3 +107,23 @@ def mean_and_ci95(samples: Sequence[float]) -> tuple[float, float]:
 def paired_difference(costs: Sequence[float], rival: Sequence[float]) -> tuple[float, float]:
     """By how much `costs` exceed `rival`, with its interval, on the replications that both ran."""
     return mean_and_ci95([own - other for own, other in zip(costs, rival, strict=False)])
+
+
+def over_best(result: Result, results: Sequence[Result]) -> tuple[float, float] | None:
+    """The paired difference from the cheapest of `results`; None for that one itself."""
+    best = min(results, key=lambda one: one.cost)
+    return None if result is best else paired_difference(result.costs, best.costs)
+
+
+def as_rows(results: Sequence[Result]) -> list[dict[str, Any]]:
+    """Plain data for JSON, each with its paired difference from the cheapest."""
+    rows = []
+    for result in results:
+        difference, ci95 = over_best(result, results) or (0.0, 0.0)
+        rows.append(result.to_dict() | {"over_best": difference, "over_best_ci95": finite(ci95)})
+    return rows
+
+
+def finite(width: float) -> float | None:
+    """JSON has no infinity."""
+    return width if math.isfinite(width) else None

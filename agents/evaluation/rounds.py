@@ -14,7 +14,7 @@ import numpy as np
 
 from ridehail_env.toolkit import Floats, network_of
 
-from .budget import BUDGET, FEWEST_REPS, LEAST_PER_AGENT, MOST_REPS, PRECISION, Work
+from .budget import AGENTS_PER_BUDGET, FEWEST_REPS, MOST_REPS, PRECISION, Work
 from .drift import Trace, drifting
 from .entrant import Entrant
 from .lengths import Lengths, settling_hours
@@ -121,13 +121,14 @@ def simulate(
     lengths: Lengths,
     env_seed: int,
     workers: Workers,
+    budget: float,
     *,
     free_hours: bool,
     free_reps: bool,
 ) -> list[Series]:
     """Whatever is not free stays exactly as `lengths` has it."""
     series = [Series(entrant, lengths, Work.of(entrant)) for entrant in entrants]
-    groups = _grouped(series)
+    groups = _grouped(series, budget)
     for group in groups:
         if free_hours and free_reps:
             _shorten(group)
@@ -151,11 +152,15 @@ def simulate(
     return series
 
 
-def _grouped(series: list[Series]) -> list[_Group]:
+def _grouped(series: list[Series], budget: float) -> list[_Group]:
     usual = [one for one in series if not one.work.costly]
-    own_budget = BUDGET if len(series) == 1 else BUDGET / 2
+    own_budget = budget if len(series) == 1 else budget / 2
     groups = [_Group([one], own_budget) for one in series if one.work.costly]
-    return [*groups, _Group(usual, max(BUDGET, LEAST_PER_AGENT * len(usual)))] if usual else groups
+    return (
+        [*groups, _Group(usual, budget * max(1, len(usual) / AGENTS_PER_BUDGET))]
+        if usual
+        else groups
+    )
 
 
 def _shorten(group: _Group) -> None:

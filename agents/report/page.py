@@ -9,7 +9,7 @@ import jinja2
 
 from ridehail_env import Scenario
 
-from .cells import Table, comparison_table, footnotes
+from .cells import Table, comparison_tables, footnotes
 from .drawing import png
 from .plots import curves_figure, parts_figure
 from .section import Section
@@ -34,7 +34,7 @@ def _view(section: Section) -> dict[str, Any]:
     return {
         "title": section.title,
         "paragraphs": [text for text in section.text.split("\n\n") if text.strip()],
-        "comparison": comparison and comparison_table(comparison),
+        "results": comparison_tables(comparison) if comparison else [],
         "footnotes": footnotes(comparison) if comparison else [],
         "tables": section.tables,
         "pictures": [

@@ -50,8 +50,12 @@ def curves_figure(section: Section) -> Figure | None:
     panels = [
         (draw, title)
         for draw, title, wanted in (
-            (_draw_learning, "Learning", section.learning_curves),
-            (_draw_prices, "Prices", section.agents),
+            (_draw_learning, "Learning", section.learning_curves or section.checked_curves),
+            (
+                _draw_prices,
+                "Prices",
+                section.agents and not section.agents[0].scenario.fixed_prices,
+            ),
         )
         if wanted
     ]
@@ -82,6 +86,12 @@ def _draw_learning(axes: Axes, section: Section) -> Entries:
         entries.append((line, f"{plain(label)}, with exploration noise"))
         finite = costs[np.isfinite(costs)].tolist()
         shown, settled = shown + finite, settled + finite[-1:]
+    for label, (steps, given) in section.checked_curves.items():
+        if checked := np.asarray(given, dtype=float).tolist():
+            look = {"color": _colour_of(label, section), "markerfacecolor": "white", "zorder": 4}
+            (line,) = axes.plot(steps, checked, "o:", markersize=5, **look)
+            entries.append((line, f"{plain(label)}, without noise"))
+            shown, settled = shown + checked, settled + checked[-1:]
     if (comparison := section.comparison) is not None:
         for result in comparison.results:
             shade = _colour_of(result.agent, section)
@@ -168,6 +178,7 @@ def _colour_of(name: str, section: Section) -> tuple[float, float, float, float]
     results = section.comparison.results if section.comparison else ()
     names = (
         *section.learning_curves,
+        *section.checked_curves,
         *(agent.name for agent in section.agents),
         *(result.agent for result in results),
     )

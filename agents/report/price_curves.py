@@ -28,7 +28,8 @@ class Probe(NamedTuple):
         return np.asarray(dollars @ demand / demand.sum())
 
     def prices_of(self, agent: Agent) -> Floats:
-        action, _ = agent.predict(self.observations)
+        # A copy, so that a planner's memory of these made-up states goes nowhere.
+        action, _ = agent.reseeded(np.random.SeedSequence(0)).predict(self.observations)
         return self.mean_price(action_to_dollars(action["price"], self.scenario))
 
 

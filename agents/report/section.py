@@ -29,3 +29,5 @@ class Section:
     """Plain paragraphs, with a blank line between them."""
     settings: Mapping[str, Comparison] = field(default_factory=dict)
     """The comparisons behind a study's figure, by setting. They go into `results.csv`."""
+    checked_curves: Mapping[str, tuple[ArrayLike, ArrayLike]] = field(default_factory=dict)
+    """Like `learning_curves`, for the policy of each moment acting without noise."""

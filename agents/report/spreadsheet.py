@@ -13,6 +13,8 @@ _COLUMNS = (
     *("lower_bound", "bound_kind", "gap_to_bound", "optimum", "gap_to_optimum"),
     *(*COST_PARTS, "idle_cars", "lost_share", "fetched_share"),
     *("reps", "hours", "warmup", "decision_seconds", "seed"),
+    *("profit", "profit_share", "wait_minutes", "moves_per_hour", "empty_share"),
+    *("over_best", "over_best_ci95"),
 )
 
 

@@ -156,6 +156,11 @@ def _averaging(network: Network) -> Iterator[str]:
         )
     if network.pickup_cost.any():
         yield "The theory fetches cars for free, so β leaves out this city's pickup costs."
+    if network.street_keys:
+        yield (
+            f"The theory has no {', '.join(network.street_keys)}. The plan, β and the Bellman "
+            "prices are for this city without them; only the lower bound counts them."
+        )
 
 
 def _names(network: Network, chosen: Bools) -> str:

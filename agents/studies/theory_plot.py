@@ -8,26 +8,27 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ridehail_env import InputError
-from ridehail_env.toolkit import Floats, network_of, prepare_file, replacing
+from ridehail_env.render.lettering import save_figure
+from ridehail_env.toolkit import Floats, network_of, replacing
 
 from ..analytic.bellman import BellmanSolution
-from ..report.drawing import missing_glyphs_allowed
+from ..report.pictures import claim_picture, own_picture
 from .diagnosis import Diagnosis
 
 _MOST_LINES = 8
 
 
-def prepare_plot(path: Path) -> Path:
+def prepare_plot(path: Path, overwrite: bool = False) -> None:
     """Prove that a plot can be saved there, before the work that it will show."""
     if path.suffix.lower() not in (".png", ".pdf", ".svg"):
         raise InputError(f"Cannot save a picture as {path}. End its name in .png, .pdf or .svg.")
-    return prepare_file(path)
+    claim_picture(path, "solve", overwrite)
 
 
-def save_theory_plot(diagnosis: Diagnosis, path: Path) -> None:
+def save_theory_plot(diagnosis: Diagnosis, path: Path, overwrite: bool = False) -> Path | None:
+    """Returns where an older picture was kept, if one was."""
     solution, scenario = diagnosis.solution, diagnosis.scenario
-    if solution is None:
-        raise InputError(f"There is no v to plot. {diagnosis.warnings[-1]}")
+    assert solution is not None
     figure = Figure(figsize=(11, 4.2), layout="constrained")
     left, right = figure.subplots(1, 2)
     root = math.sqrt(scenario.fleet_size)
@@ -40,8 +41,9 @@ def save_theory_plot(diagnosis: Diagnosis, path: Path) -> None:
         parse_math=False,
     )
     figure.supxlabel(" ".join(diagnosis.notes), fontsize="small", color="dimgrey")
-    with replacing(prepare_plot(path)) as draft, missing_glyphs_allowed():
-        figure.savefig(draft, dpi=130)
+    with own_picture(path, "solve", overwrite) as kept, replacing(path) as draft:
+        save_figure(figure, draft, dpi=130)
+    return kept
 
 
 def _draw_v(axes: Axes, diagnosis: Diagnosis, solution: BellmanSolution, y: Floats) -> None:

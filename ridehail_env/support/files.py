@@ -4,10 +4,14 @@ import os
 import re
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from ..errors import InputError
+
+
+class WriteError(InputError, OSError):
+    """A file could not be written, as when the disk is full. What it held before is still there."""
 
 
 def prepare_folder(folder: Path) -> Path:
@@ -32,14 +36,21 @@ def prepare_file(path: Path) -> Path:
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """Yield a path to write to, which replaces `path` in one step if all goes well."""
-    draft = path.with_name(f".{path.stem}.{os.getpid()}.partial{path.suffix}")
+    draft = path.with_name(f".{path.stem[:50]}.{os.getpid()}.partial{path.suffix}")
     try:
         yield draft
         with draft.open("rb+") as file:
             os.fsync(file.fileno())
         draft.replace(path)
+    except OSError as error:
+        if isinstance(error, WriteError):
+            raise
+        failure = WriteError(f"Cannot write {path}: {error.strerror or error}.")
+        failure.errno = error.errno
+        raise failure from error
     finally:
-        draft.unlink(missing_ok=True)
+        with suppress(OSError):
+            draft.unlink()
 
 
 def write_text(path: Path, text: str) -> None:

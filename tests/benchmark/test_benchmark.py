@@ -1,17 +1,24 @@
 import json
+import os
+import shutil
 import subprocess
 import sys
+from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
 from commandline import ridehail
-from distributed import Client
+from distributed import Client, LocalCluster
 from scipy import stats
 
-from ridehail_agents import evaluate, make_agent
-from ridehail_agents.benchmark import runner
+from ridehail_agents import Result, evaluate, make_agent, train
+from ridehail_agents.benchmark import cluster as dask
+from ridehail_agents.benchmark import failure, runner
 from ridehail_agents.benchmark.jobs import plan_jobs, scenario_at
 from ridehail_agents.benchmark.summary import Estimate
+from ridehail_agents.cli import main
+from ridehail_agents.evaluation.comparison import Comparison
 from ridehail_env import InputError
 
 LEARNER = "ppo:envs=8,rollout_steps=16"
@@ -45,8 +52,8 @@ def test_every_seed_counts_and_finished_jobs_are_skipped(capsys, tmp_path, monke
     assert learner["difference"] == pytest.approx(np.mean(costs) - bellman["cost"])
     assert f"| {LEARNER} | {learner['cost']:.0f}" in (tmp_path / "results.md").read_text()
 
-    ran, run_job = [], runner.run_job
-    monkeypatch.setattr(runner, "run_job", lambda job: ran.append(job.key) or run_job(job))
+    ran, run_job = [], failure.run_job
+    monkeypatch.setattr(failure, "run_job", lambda job: ran.append(job.key) or run_job(job))
     (tmp_path / "jobs" / static["jobs"][0] / "result.json").unlink()
     assert json.loads(ridehail(capsys, LINE, "--out", tmp_path)) == data
     assert ran == static["jobs"]
@@ -63,6 +70,87 @@ def test_every_seed_counts_and_finished_jobs_are_skipped(capsys, tmp_path, monke
 def test_mistakes_are_found_before_any_job_runs(agent, message):
     with pytest.raises(InputError, match=message):
         plan_jobs({"village": scenario_at("village")}, [agent], 1, None)
+
+
+def short_jobs(*agents):
+    return plan_jobs({"village": scenario_at("village@300")}, agents, 1, 128, hours=5, reps=3)
+
+
+def test_a_job_is_known_by_its_teacher_and_build_and_carries_the_teacher(tmp_path):
+    def teach(seed):
+        quick = {"steps": 128, "envs": 8, "rollout_steps": 16, "overwrite": True}
+        train(scenario_at("village@300"), out=tmp_path / "teacher", seed=seed, **quick)
+        return short_jobs(f"{LEARNER},warm_start={tmp_path / 'teacher'}")[0]
+
+    first, job = teach(1), teach(2)
+    assert job.key == short_jobs(job.agent)[0].key
+    assert len({first.key, job.key, replace(job, build="0.0").key}) == 3
+    assert "needs 0.0" in failure.attempt(replace(job, build="0.0")).cause
+    shutil.rmtree(tmp_path / "teacher")
+    (outcome,) = runner.run_jobs([job], tmp_path, cores=1)
+    assert outcome.run.record.settings.warm_start == str(tmp_path / "teacher")
+    assert str(tmp_path / "teacher") in outcome.result.notes[0]
+
+
+def test_a_result_of_the_first_release_opens_and_gains_its_profit():
+    stored = json.loads(
+        (Path(__file__).parents[1] / "fixtures/release-0.1/result.json").read_text()
+    )
+    result, city = Result.from_dict(stored), scenario_at("village")
+    again = json.loads(json.dumps(result.to_dict()))
+    assert {key: again.get(key, 1) for key in stored} == stored
+    (shown,) = Comparison.of(city, [result]).results
+    assert shown.profit == pytest.approx(1080 - 24 * city.travel_cost - result.cost)
+    assert Result.from_dict(shown.to_dict()).profit_share == shown.profit_share < 1
+
+
+def test_a_failing_job_is_named_and_the_others_finish(capsys, tmp_path, monkeypatch):
+    run_job = failure.run_job
+    monkeypatch.setattr(
+        failure, "run_job", lambda job: run_job(job) if job.agent != "static" else 1 / 0
+    )
+    line = "benchmark --scenario village --agent static --agent bellman --hours 1 --reps 2 --jobs 1"
+    with pytest.raises(SystemExit, match="2"):
+        main([*line.split(), "--out", str(tmp_path)])
+    printed = capsys.readouterr()
+    assert "static in village: ZeroDivisionError" in printed.err
+    assert "bellman" in printed.out
+    assert len(list(tmp_path.glob("jobs/*/result.json"))) == 1
+
+
+def test_a_job_that_kills_its_process_takes_no_other_along(tmp_path, monkeypatch):
+    def attempt(job):
+        return os._exit(1) if job.agent == "static" else failure.Failure(job, "It ran.")
+
+    monkeypatch.setattr(runner, "attempt", attempt)
+    with pytest.raises(InputError) as error:
+        runner.run_jobs(short_jobs("static", "bellman"), tmp_path, cores=2)
+    assert "static in village: Its process died" in str(error.value)
+    assert "bellman in village: It ran." in str(error.value)
+
+
+@pytest.mark.parametrize("cause", ["has had no workers", "was lost"])
+def test_a_cluster_without_workers_or_scheduler_is_named(tmp_path, monkeypatch, cause):
+    monkeypatch.setattr(dask, "_CONNECT_SECONDS", 2)
+    lost, count = cause == "was lost", dask._worker_count
+    loopback = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": None}
+    with LocalCluster(
+        n_workers=0, scheduler_kwargs={"dashboard_address": "127.0.0.1:0"}, **loopback
+    ) as empty:
+
+        def count_then_close(*arguments):
+            workers = count(*arguments)
+            empty.close()
+            return workers
+
+        if lost:
+            monkeypatch.setattr(dask, "_worker_count", count_then_close)
+        jobs, address = short_jobs("static"), empty.scheduler_address
+        with (
+            pytest.raises(InputError, match=f"static in village: .*{cause}"),
+            pytest.warns(UserWarning, match="no workers"),
+        ):
+            runner.run_jobs(jobs, tmp_path, scheduler=address, patience=4 if lost else 2)
 
 
 @pytest.fixture

@@ -48,7 +48,8 @@ def test_progress_runs_once_over_all_agents():
     fractions = []
     compare([make_agent("static", "village")] * 2, "village", progress=fractions.append, **SHORT)
     assert fractions == sorted(fractions)
-    assert (0.5 in fractions, fractions[-1]) == (True, 1.0)
+    assert (len(fractions) > 100, fractions[-1]) == (True, 1.0)
+    assert fractions[len(fractions) // 2] == pytest.approx(0.5, abs=0.02)
 
 
 @pytest.mark.parametrize(
