@@ -1,6 +1,8 @@
 """Print results within 80 columns."""
 
 import textwrap
+from collections.abc import Sequence
+from itertools import accumulate
 from typing import TYPE_CHECKING
 
 from .common import console, print_table
@@ -10,7 +12,7 @@ if TYPE_CHECKING:
     from ..report import Table
 
 _WIDTH = 80
-_NARROWEST_NAME = 10
+_NAME_WIDTH = 17
 
 
 def print_comparison(comparison: "Comparison") -> None:
@@ -24,17 +26,21 @@ def print_comparison(comparison: "Comparison") -> None:
 
 
 def print_results(table: "Table") -> None:
-    """The first column is folded into the room that the others leave."""
-    rows = table.cells()
-    _, *columns = zip(table.header, *rows, strict=True)
-    taken = sum(2 + max(map(len, "\n".join(column).split("\n"))) for column in columns)
-    room = max(_WIDTH - 2 - taken, _NARROWEST_NAME)
-    print_table(
-        textwrap.fill(table.title, _WIDTH),
-        table.header,
-        ((textwrap.fill(name, room), *others) for name, *others in rows),
-        table.text_columns,
-    )
+    """Names are folded into the room that the others leave. Columns that find none go below."""
+    names, *columns = zip(table.header, *table.cells(), strict=True)
+    title, least_room = textwrap.fill(table.title, _WIDTH), min(_width(names), _NAME_WIDTH)
+    while columns:
+        fitting = sum(least_room + taken <= _WIDTH for taken in accumulate(map(_width, columns)))
+        shown, columns = columns[: max(1, fitting)], columns[max(1, fitting) :]
+        room = max(_WIDTH - sum(map(_width, shown)), least_room) - 2
+        header, *rows = zip(names, *shown, strict=True)
+        folded = ((textwrap.fill(name, room), *others) for name, *others in rows)
+        print_table(title, header, folded, table.text_columns)
+        title = "Continued"
+
+
+def _width(column: Sequence[str]) -> int:
+    return 2 + max(map(len, "\n".join(column).split("\n")))
 
 
 def print_paragraph(text: str) -> None:

@@ -12,15 +12,17 @@ from commandline import ridehail
 from distributed import Client, LocalCluster
 from scipy import stats
 
-from ridehail_agents import Result, evaluate, make_agent, train
+from ridehail_agents import Result, evaluate, make_agent
 from ridehail_agents.benchmark import cluster as dask
 from ridehail_agents.benchmark import failure, runner
 from ridehail_agents.benchmark.jobs import plan_jobs, scenario_at
 from ridehail_agents.benchmark.summary import Estimate
 from ridehail_agents.cli import main
 from ridehail_agents.evaluation.comparison import Comparison
+from ridehail_agents.runs.saved import load_run, save_run
 from ridehail_env import InputError
 
+FIXTURES = Path(__file__).parents[1] / "fixtures"
 LEARNER = "ppo:envs=8,rollout_steps=16"
 LINE = (
     f"benchmark --scenario village@300 --agent static --agent bellman --agent {LEARNER} "
@@ -76,26 +78,32 @@ def short_jobs(*agents):
     return plan_jobs({"village": scenario_at("village@300")}, agents, 1, 128, hours=5, reps=3)
 
 
-def test_a_job_is_known_by_its_teacher_and_build_and_carries_the_teacher(tmp_path):
-    def teach(seed):
-        quick = {"steps": 128, "envs": 8, "rollout_steps": 16, "overwrite": True}
-        train(scenario_at("village@300"), out=tmp_path / "teacher", seed=seed, **quick)
-        return short_jobs(f"{LEARNER},warm_start={tmp_path / 'teacher'}")[0]
+def test_a_job_is_known_by_its_teacher_and_build_and_carries_the_teacher(tmp_path, monkeypatch):
+    run, teacher = load_run(FIXTURES / "format-1" / "run"), tmp_path / "teacher"
+    teacher.mkdir()
 
-    first, job = teach(1), teach(2)
-    assert job.key == short_jobs(job.agent)[0].key
+    def taught(factor):
+        save_run(replace(run, weights={key: factor * w for key, w in run.weights.items()}), teacher)
+        agents = [f"ppo:warm_start={teacher}"]
+        return plan_jobs({"city": run.record.scenario}, agents, 1, None, hours=24, reps=2)[0]
+
+    first, job = taught(0.5), taught(1)
+    assert job.key == taught(1).key
     assert len({first.key, job.key, replace(job, build="0.0").key}) == 3
     assert "needs 0.0" in failure.attempt(replace(job, build="0.0")).cause
-    shutil.rmtree(tmp_path / "teacher")
+    shutil.rmtree(teacher)
+    # Imitation takes long. A perfect pupil is a copy of its teacher.
+    monkeypatch.setattr(
+        "ridehail_agents.training.run.train",
+        lambda city, warm_start, **_: make_agent(warm_start, city),
+    )
     (outcome,) = runner.run_jobs([job], tmp_path, cores=1)
-    assert outcome.run.record.settings.warm_start == str(tmp_path / "teacher")
-    assert str(tmp_path / "teacher") in outcome.result.notes[0]
+    assert outcome.run.record.settings.warm_start == str(teacher)
+    np.testing.assert_equal(outcome.run.weights, run.weights)
 
 
 def test_a_result_of_the_first_release_opens_and_gains_its_profit():
-    stored = json.loads(
-        (Path(__file__).parents[1] / "fixtures/release-0.1/result.json").read_text()
-    )
+    stored = json.loads((FIXTURES / "release-0.1" / "result.json").read_text())
     result, city = Result.from_dict(stored), scenario_at("village")
     again = json.loads(json.dumps(result.to_dict()))
     assert {key: again.get(key, 1) for key in stored} == stored

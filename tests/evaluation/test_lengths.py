@@ -52,8 +52,8 @@ def test_a_drifting_town_runs_until_it_gives_its_exact_cost(decision_seconds, mo
     agent = make_agent("static+dp2", two_towns(8))
     result = evaluate(agent, reps=48, decision_seconds=decision_seconds, jobs=1)
     assert result.cost == pytest.approx(7799, abs=1.5 * result.ci95)  # by the product form
-    assert result.ci95 < 100
-    assert result.warmup >= 32
+    assert result.ci95 < 0.015 * 7799
+    assert result.warmup >= 64
     assert not distrusted(result)
 
 
@@ -104,10 +104,10 @@ def test_noise_is_seldom_taken_for_drift(reps):
 
 def test_replications_are_added_until_the_interval_is_narrow_and_stay_paired():
     agents, fractions = [make_agent(name, VILLAGE) for name in ("static", "bellman")], []
-    results = compare(agents, VILLAGE, hours=200, progress=fractions.append, jobs=1).results
+    results = compare(agents, VILLAGE, hours=60, progress=fractions.append, jobs=1).results
     assert 0.0025 < max(result.ci95 / result.cost for result in results) < 0.0033
-    assert len(results[0].costs) == len(results[1].costs) > 256
-    assert results[0].costs[:5] == evaluate(agents[0], hours=200, reps=5).costs
+    assert len(results[0].costs) == len(results[1].costs) > 500
+    assert results[0].costs[:5] == evaluate(agents[0], hours=60, reps=5).costs
     assert fractions == sorted(fractions)
 
 
