@@ -1,4 +1,4 @@
-"""The fluid bounds: what the fleet would cost if customers came without any randomness."""
+"""The fluid bound: what the fleet would cost if customers came without any randomness."""
 
 from functools import lru_cache
 
@@ -33,17 +33,16 @@ def fluid_bound(scenario: Scenario) -> float:
     ]
     program = FluidProgram(network, slots, idle_hours=1.0, ends=1)
     if network.region_count <= MAX_VERTEX_REGIONS:
-        return dual_bound(program, solve_at_vertex(program, refinements=6))
-    return dual_bound(program, solve_in_interior(program, 1e-8))
+        return dual_bound(program, solve_at_vertex(program, refinements=6), hours=1)
+    return dual_bound(program, solve_in_interior(program, 1e-8), hours=1)
 
 
-def dual_bound(program: FluidProgram, optimum: Optimum) -> float:
+def dual_bound(program: FluidProgram, optimum: Optimum, hours: float) -> float:
     """The Lagrangian dual, which is a bound at any shadow prices, however they were found.
 
-    The slots' customers must be those of one hour, or of a whole day if each slot has a count.
+    It is in dollars per hour, for slots that together last `hours`.
     """
     network = program.network
-    hours = 24 if program.ends > 1 else 1
     riding, moving, waiting = program.full_costs(optimum.shadow, optimum.fleet_shadow)
     given_up = float(np.sum(program.customers * _given_up(program, riding)))
     # Rounding may leave waiting or moving a trace of profit. The whole fleet is allowed to earn it.

@@ -51,21 +51,28 @@ def stationary_network(scenario: Scenario, purpose: str) -> Network:
 def pooled_bound(scenario: Scenario) -> float:
     """The optimal cost of the pooled chain, which no policy of the real city can beat."""
     network = stationary_network(scenario, "The pooled bound")
+    return pooled_optimum(network, np.zeros(network.region_count))[0]
+
+
+def pooled_optimum(network: Network, charges: Floats) -> tuple[float, Floats]:
+    """The chain's least cost if each region's rides are charged so, and its rides per hour."""
     curve, cars, trip_hours = network.curve, network.fleet_size, network.mean_trip_hours()
     idle_cost = float(network.idle_cost.min())
-    saving = idle_cost * trip_hours
-    prices, group = np.unique(network.price, return_inverse=True)
-    demand = np.bincount(group, weights=network.demand[0]).astype(float)
+    kinds, kind = np.unique(np.c_[network.price, charges], axis=0, return_inverse=True)
+    prices, costs = kinds[:, 0].copy(), kinds[:, 1] - idle_cost * trip_hours
+    demand = np.bincount(kind, weights=network.demand[0]).astype(float)
 
     # With cars to spare, u = 0. That is exact once the fleet is 12 deviations above the load.
-    low, high = 0.0, float(demand * prices @ ride_surplus(curve, -saving / prices))
-    load = trip_hours * float(demand @ curve.response(curve.best_price(-saving / prices)))
-    if cars < load + 12 * math.sqrt(load) + 50:
-        city = (cars, trip_hours, saving, demand, prices, curve.exponential, curve.top_price)
+    surplus = ride_surplus(curve, costs / prices)
+    low, high = 0.0, float(demand * prices @ surplus)
+    served = curve.response(curve.best_price(costs / prices)) * (surplus > 0)
+    load = trip_hours * float(demand @ served)
+    if load and cars < load + 12 * math.sqrt(load) + 50:
+        city = (cars, trip_hours, costs, demand, prices, curve.exponential, curve.top_price)
         for _ in range(60):
             middle = (low + high) / 2
-            low, high = (low, middle) if _is_too_large(middle, *city) else (middle, high)
-    return float(demand @ prices) + cars * idle_cost - high
+            low, high = (low, middle) if _is_too_large(middle, served, *city) else (middle, high)
+    return float(demand @ prices) + cars * idle_cost - high, network.demand[0] * served[kind]
 
 
 def pooled_cost(scenario: Scenario, prices: ArrayLike) -> float:
@@ -98,23 +105,33 @@ def pooled_cost(scenario: Scenario, prices: ArrayLike) -> float:
 @compiled
 def _is_too_large(
     gain: float,
+    served: Floats,
     cars: int,
     trip_hours: float,
-    saving: float,
+    costs: Floats,
     demand: Floats,
     prices: Floats,
     exponential: bool,
     top_price: float,
 ) -> bool:
-    worth, earned = math.inf, 0.0
+    """Also fills `served` with rides per nominal customer, averaged over the states reached."""
+    worth, earned, chance = math.inf, 0.0, 1.0
+    rides = np.zeros(len(prices))
+    served[:] = 0
     for idle in range(cars):
         previous, worth = worth, (gain - earned) * trip_hours / (cars - idle)
         if worth < 0 or worth > previous:
             return worth > previous
-        earned = 0.0
+        earned = leaving = 0.0
         for i in range(len(prices)):  # `ride_surplus`, for one number at a time
-            cost = (worth - saving) / prices[i]
+            cost = (worth + costs[i]) / prices[i]
             price = min(max(1 + (cost if exponential else cost / 2), 0.0), top_price)
-            response = math.exp(1 - price) if exponential else 2 - price
-            earned += demand[i] * prices[i] * response * max(price - cost, 0.0)
+            rides[i] = (math.exp(1 - price) if exponential else 2 - price) * (price > cost)
+            earned += demand[i] * prices[i] * rides[i] * (price - cost)
+            leaving += demand[i] * rides[i]
+        # The chance of this state, given that there are no more idle cars than it has.
+        entering = chance * (cars - idle) / trip_hours
+        chance = entering / (entering + leaving)
+        for i in range(len(prices)):
+            served[i] += chance * (rides[i] - served[i])
     return gain > earned

@@ -12,7 +12,7 @@ The schedule, the bounds and the planner differ in their slots, and in how long 
 as on the road. All quantities are cars in a slot, not rates.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -27,7 +27,7 @@ class OnTheRoad(NamedTuple):
     rides: Floats
     """(lags, I, I) by destination and the customer's region."""
     pickups: Floats
-    """(lags, J) any that `rides` leaves out. They are kept from the car's region."""
+    """(lags, I, J) any more that each activity's pickup accounts for."""
     moves: Floats
     """(lags, L)"""
 
@@ -38,6 +38,16 @@ class Slot(NamedTuple):
     customers: Floats
     """(I,) how many come at nominal prices."""
     on_the_road: OnTheRoad
+
+
+class Block(NamedTuple):
+    """Columns of the balance rows, for slots that differ only in their demand."""
+
+    slots: Ints
+    rows: Ints
+    """(slots, R)"""
+    entries: Floats
+    """(R, columns of one slot)"""
 
 
 class Optimum(NamedTuple):
@@ -56,9 +66,10 @@ def average_fare(network: Network) -> float:
 
 
 def steady_traffic(network: Network, period: int) -> OnTheRoad:
-    """By Little's law, for an hour's drives in an hour that lasts long enough to settle."""
+    """By Little's law, for an hour's drives. A pickup is counted in the region of its car."""
+    pickups = np.eye(network.region_count)[:, network.car_region] * network.pickup_hours
     rides = (network.destinations_in(period) * network.trip_hours_in(period)).T
-    return OnTheRoad(rides[None], network.pickup_hours[None], network.link_hours[period][None])
+    return OnTheRoad(rides[None], pickups[None], network.link_hours[period][None])
 
 
 class FluidProgram:
@@ -92,17 +103,15 @@ class FluidProgram:
             format="csr",
         )
         """Adds f up to d."""
+        taken = np.eye(regions)[:, network.car_region]
+        flows = self._blocks(lambda slot: (-taken, slot.on_the_road.pickups))
         self.empty_balance = sparse.hstack(
-            [
-                self._empty_drives("pickups", network.car_region, network.car_region, 0.0),
-                self._empty_drives("moves", network.link_origin, network.link_destination, 1.0),
-                self._waiting(),
-            ],
-            format="csc",
+            [self._assemble(flows), self._moving(), self._waiting()], format="csc"
         )
-        """The columns of f, m and Q in `balance`. Those of d are dense, and kept by slot."""
-        self.ride_blocks = self._ride_blocks()
-        """For each slot, the rows of `balance` that its d enter, and what they enter there."""
+        """The columns of f, m and Q in `balance`. Those of d are dense, and in `ride_blocks`."""
+        self.ride_blocks = self._blocks(
+            lambda slot: (network.destinations_in(slot.period).T, slot.on_the_road.rides)
+        )
         self.fleet = self._fleet_row()
         """The cars that each variable stands for at the first count."""
 
@@ -119,24 +128,23 @@ class FluidProgram:
 
     def balance(self) -> sparse.csc_array:
         """Cars that leave or stay, less those that arrive or stayed, by count and region."""
-        height = self.empty_balance.shape[0]
-        rides = [
-            sparse.eye_array(height, format="csc")[:, rows] @ sparse.csc_array(block)
-            for rows, block in self.ride_blocks
-        ]
-        return sparse.csc_array(sparse.hstack([self.empty_balance, *rides], format="csc"))
+        rides = self._assemble(self.ride_blocks)
+        return sparse.csc_array(sparse.hstack([self.empty_balance, rides], format="csc"))
 
     def imbalance(self, amounts: Floats) -> Floats:
         """`balance() @ amounts`, without building it."""
         result = np.asarray(self.empty_balance @ amounts[: self._starts[-1]])
-        for (rows, block), rides in zip(self.ride_blocks, self.split(amounts)[3], strict=True):
-            result[rows] += block @ rides
+        rides = self.split(amounts)[3]
+        for slots, rows, entries in self.ride_blocks:
+            result += np.bincount(rows.ravel(), (rides[slots] @ entries.T).ravel(), len(result))
         return result
 
     def priced(self, shadow: Floats) -> Floats:
         """`shadow @ balance()`, likewise."""
-        rides = [shadow[rows] @ block for rows, block in self.ride_blocks]
-        return np.concatenate([self.empty_balance.T @ shadow, *rides])
+        rides = np.empty(self.customers.shape)
+        for slots, rows, entries in self.ride_blocks:
+            rides[slots] = shadow[rows] @ entries
+        return np.concatenate([self.empty_balance.T @ shadow, rides.ravel()])
 
     def full_costs(self, shadow: Floats, fleet_shadow: float) -> tuple[Floats, Floats, Floats]:
         """What a ride through each activity, a move and an idle car cost, with the car's worth."""
@@ -148,20 +156,44 @@ class FluidProgram:
         """(lags, 1) the first row of the count at the end of this slot, and of those after it."""
         return (slot + np.arange(lags))[:, None] % self.ends * self.network.region_count
 
-    def _empty_drives(
-        self, kind: str, origin: Ints, destination: Ints, delivered: float
-    ) -> sparse.coo_array:
-        rows, columns, values = [], [], []
+    def _blocks(self, drives: Callable[[Slot], tuple[Floats, Floats]]) -> list[Block]:
+        """From the cars that each column adds to each region, and those still on the road."""
+        regions, blocks = self.network.region_count, []
+        alike: dict[int, list[int]] = {}
         for t, slot in enumerate(self.slots):
-            away = np.diff(getattr(slot.on_the_road, kind), axis=0, prepend=delivered, append=0.0)
+            alike.setdefault(id(slot.on_the_road), []).append(t)
+        for slots in alike.values():
+            added, on_the_road = drives(self.slots[slots[0]])
+            away = np.diff(on_the_road, axis=0, prepend=added[None], append=0.0)
+            folded = np.zeros((min(len(away), self.ends), *added.shape))
+            for lag, entries in enumerate(away):
+                folded[lag % self.ends] += entries
+            rows = [(self._rows(t, len(folded)) + np.arange(regions)).ravel() for t in slots]
+            blocks.append(Block(np.array(slots), np.array(rows), np.concatenate(folded)))
+        return blocks
+
+    def _assemble(self, blocks: list[Block]) -> sparse.csc_array:
+        width, places = blocks[0].entries.shape[1], []
+        for slots, rows, entries in blocks:
+            row, column = np.nonzero(entries)
+            places.append((entries[row, column], rows[:, row], slots[:, None] * width + column))
+        return self._sparse(places, width)
+
+    def _moving(self) -> sparse.csc_array:
+        network, places = self.network, []
+        for t, slot in enumerate(self.slots):
+            away = np.diff(slot.on_the_road.moves, axis=0, prepend=1.0, append=0.0)
             starts = self._rows(t, len(away))
-            rows.append(np.vstack([starts[0] + origin, starts + destination]).ravel())
-            columns.append(np.tile(t * len(origin) + np.arange(len(origin)), len(away) + 1))
-            values.append(np.r_[np.ones(len(origin)), away.ravel()])
-        row, column, value = map(np.concatenate, (rows, columns, values))
-        shape = (self.ends * self.network.region_count, len(self.slots) * len(origin))
-        matrix = sparse.coo_array((value, (row, column)), shape=shape)
-        matrix.sum_duplicates()
+            links = t * network.link_count + np.arange(network.link_count)
+            places.append((np.ones(1), starts[0] + network.link_origin, links))
+            places.append((away, starts + network.link_destination, links))
+        return self._sparse(places, network.link_count)
+
+    def _sparse(self, places: list[tuple[Floats, Ints, Ints]], width: int) -> sparse.csc_array:
+        parts = zip(*(np.broadcast_arrays(*place) for place in places), strict=True)
+        value, row, column = (np.concatenate(part, axis=None) for part in parts)
+        shape = (self.ends * self.network.region_count, len(self.slots) * width)
+        matrix = sparse.csc_array((value, (row, column)), shape=shape)
         matrix.eliminate_zeros()
         return matrix
 
@@ -170,28 +202,14 @@ class FluidProgram:
         same = sparse.eye_array(self.ends * regions, format="csc")
         return sparse.csc_array(same - same[:, np.roll(np.arange(self.ends * regions), -regions)])
 
-    def _ride_blocks(self) -> list[tuple[Ints, Floats]]:
-        regions, blocks = self.network.region_count, []
-        shared: dict[int, Floats] = {}
-        for t, (period, _, road) in enumerate(self.slots):
-            if id(road) not in shared:
-                begun = self.network.destinations_in(period).T[None]
-                away = np.diff(road.rides, axis=0, prepend=begun, append=0.0)
-                folded = np.zeros((min(len(away), self.ends), regions, regions))
-                np.add.at(folded, np.arange(len(away)) % self.ends, away)
-                shared[id(road)] = folded.reshape(-1, regions)
-            block = shared[id(road)]
-            rows = self._rows(t, len(block) // regions) + np.arange(regions)
-            blocks.append((rows.ravel(), block))
-        return blocks
-
     def _fleet_row(self) -> Floats:
         row = np.zeros(len(self.costs))
         flows, moves, idle, rides = self.split(row)
         idle[0] = 1
         for t, (_, _, road) in enumerate(self.slots):
             counted = self._rows(t, len(road.rides))[:, 0] == 0
-            flows[t], moves[t] = road.pickups[counted].sum(axis=0), road.moves[counted].sum(axis=0)
+            flows[t] = road.pickups[counted].sum(axis=(0, 1))
+            moves[t] = road.moves[counted].sum(axis=0)
             rides[t] = road.rides[counted].sum(axis=(0, 1))
         return row
 

@@ -8,14 +8,16 @@ Where many solutions are equally good, this one lies amid them all.
 from collections.abc import Callable
 
 import numpy as np
-from scipy import sparse
-from scipy.linalg import LinAlgError, cho_solve_banded, cholesky_banded
+from scipy.linalg import LinAlgError
 
 from ridehail_env.toolkit import Floats
 
+from .band import Band
 from .fluid_program import FluidProgram, Optimum, average_fare
 from .vertex import typical_rides
 
+ROUGH = 1e-2
+"""A tolerance that single precision can meet, at twice the speed."""
 _MOST_STEPS = 80
 _TRACE = 1e-9  # of typical demand, which stands in for none so that d has room to vary
 
@@ -24,7 +26,7 @@ def solve_in_interior(
     program: FluidProgram, tolerance: float, progress: Callable[[float], None] = lambda _: None
 ) -> Optimum:
     """Stop once imbalance and the duality gap are this small, or with the best point reached."""
-    point = _Point(program)
+    point = _Point(program, rough=tolerance >= ROUGH)
     best, least = point.optimum(), np.inf
     for _ in range(_MOST_STEPS):
         error = point.error()
@@ -47,7 +49,7 @@ class _Point:
     variables and then d's room below its upper limit; `prices` are their multipliers.
     """
 
-    def __init__(self, program: FluidProgram) -> None:
+    def __init__(self, program: FluidProgram, rough: bool) -> None:
         network = program.network
         self._program, self._rides = program, typical_rides(program)
         self._fare = average_fare(network)
@@ -62,7 +64,7 @@ class _Point:
         self._positive = np.r_[amounts, most / 2]
         self._prices = 0.3 / self._positive.clip(min=0.03)
         self._shadow = np.zeros(self._count + program.empty_balance.shape[0] + 1)
-        self._band = _Band(program)
+        self._band = Band(program, rough)
 
     def optimum(self) -> Optimum:
         amounts, shadow = self._positive[: self._size] * self._rides, self._shadow * self._fare
@@ -160,58 +162,5 @@ class _Point:
 
         def solve(wanted: Floats) -> Floats:
             return np.asarray(without_fleet(wanted) + along * (along @ wanted / pivot))
-
-        return solve
-
-
-class _Band:
-    """Newton's equations for the balance rows, as a band.
-
-    Counts are taken alternately from both ends of the day, so that neighbours round the clock
-    stay near each other.
-    """
-
-    def __init__(self, program: FluidProgram) -> None:
-        self._program = program
-        regions, ends = program.network.region_count, np.arange(program.ends)
-        place = np.minimum(2 * ends, 2 * (program.ends - ends) - 1)
-        self._place = (place[:, None] * regions + np.arange(regions)).ravel()
-        self._width = 1 + max(int(np.ptp(self._place[rows])) for rows, _ in program.ride_blocks)
-        self._flows = program.empty_balance[:, : program.supply.shape[1]]
-
-    def factorise(self, weights: Floats) -> Callable[[Floats], Floats]:
-        program, regions = self._program, self._program.network.region_count
-        supply, height = program.supply, len(self._place)
-        empty, rides = np.split(weights, [program.empty_balance.shape[1]])
-        # Without the supply rows, a ride takes its region's mean car, and a flow swaps that car.
-        by_flow = empty[: supply.shape[1]]
-        totals = supply @ by_flow
-        mean_car = self._flows @ (supply * by_flow / totals[:, None]).T.tocsc()
-        swaps = self._flows - mean_car @ supply
-        others = sparse.hstack([swaps, program.empty_balance[:, supply.shape[1] :]], format="csc")
-        entries = sparse.coo_array((others * empty) @ others.T)
-        row, column = self._place[entries.row], self._place[entries.col]
-        lower = row >= column
-        # Seen through `square`, the band is the lower triangle of the whole matrix. Each column
-        # is followed by as much room again, which takes what is written above the diagonal.
-        width = self._width
-        storage = np.zeros((height + 1, 2 * width))
-        square = np.lib.stride_tricks.as_strided(storage, (height, height), (16 * width - 8, 8))
-        square[column[lower], row[lower]] = entries.data[lower]
-        roots = np.sqrt(1 / (1 / totals + 1 / rides)).reshape(-1, regions)
-        for t, (rows, block) in enumerate(program.ride_blocks):
-            taken = mean_car[:, t * regions : (t + 1) * regions].toarray()[rows]
-            scaled = (block + taken) * roots[t]
-            places = self._place[rows]
-            square[np.ix_(places, places)] += scaled @ scaled.T
-        band = storage[:height, :width].T
-        # Some rows follow from the others, so the matrix is singular but for this.
-        band[0] += 1e-12 * band[0] + 1e-14 * np.median(band[0]) + 1e-14
-        factor = cholesky_banded(band, lower=True, check_finite=False)
-
-        def solve(wanted: Floats) -> Floats:
-            placed = np.empty(height)
-            placed[self._place] = wanted
-            return cho_solve_banded((factor, True), placed, check_finite=False)[self._place]
 
         return solve

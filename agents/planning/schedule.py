@@ -8,10 +8,12 @@ import numpy as np
 from ridehail_env.toolkit import Floats, Network
 
 from .fluid_program import FluidProgram, Optimum, Slot, least_by_region, steady_traffic
-from .interior import solve_in_interior
+from .interior import ROUGH, solve_in_interior
+from .progress import shown_progress
 from .vertex import solve_at_vertex
 
 MAX_VERTEX_REGIONS = 32
+_MAX_FINE_REGIONS = 128
 
 
 class FluidSolution(NamedTuple):
@@ -47,7 +49,10 @@ class FluidSolution(NamedTuple):
 def fluid_schedule(network: Network) -> FluidSolution:
     """The best schedule that lies amid all that are as good, so it shares idle cars out."""
     program = _hour_by_hour(network)
-    return _read(program, solve_in_interior(program, 1e-7 if network.region_count <= 128 else 1e-4))
+    if not network.hourly or network.region_count <= _MAX_FINE_REGIONS:
+        return _read(program, solve_in_interior(program, 1e-7))
+    with shown_progress(f"Scheduling {network.region_count} regions") as progress:
+        return _read(program, solve_in_interior(program, ROUGH, progress))
 
 
 @lru_cache(maxsize=8)
