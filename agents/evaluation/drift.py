@@ -20,20 +20,10 @@ from ridehail_env.toolkit import Bools, Floats, Network
 from .lengths import Lengths
 
 BLOCKS = 16
-# Too little to matter: a share of the cost, and cars in roots of the fleet.
-SLIGHT_COST, SLIGHT_CARS = 0.001, 0.25
-
-
-class Standard(NamedTuple):
-    false_alarms: float
-    """The chance that a test finds something in any series of a settled city."""
-    slight_weight: float
-    """The share of its first offset that a series may keep in its mean."""
-
-
-USUAL = Standard(0.002, 0.02)
-WARY = Standard(0.1, 0.004)
-"""For runs that were seen to drift. Else they would stop as soon as noise hid their bias."""
+FALSE_ALARMS = 0.002
+"""The chance that a test finds something in any series of a settled city."""
+# Too little to matter: a share of the cost, cars in roots of the fleet, the weight of the start.
+SLIGHT_COST, SLIGHT_CARS, SLIGHT_WEIGHT = 0.001, 0.25, 0.02
 
 
 class Trace(NamedTuple):
@@ -60,48 +50,39 @@ def block_edges(lengths: Lengths, network: Network) -> list[float]:
     return sorted(set(edges.clip(min=0).tolist()))
 
 
-def drifting(
-    trace: Trace, lengths: Lengths, network: Network, standard: Standard = USUAL
-) -> str | None:
+def drifting(trace: Trace, lengths: Lengths, network: Network) -> str | None:
     """What has not settled, in words; None if all has."""
     blocks, _, reps = trace.idle.shape
-    alarms = standard.false_alarms
     if reps < 2:
         return None
     if blocks < 2:
-        moved = _shared_shift(trace.change, alarms)
+        moved = _shared_shift(trace.change)
     else:
         slight = SLIGHT_COST * abs(trace.costs.mean())
         costs, cuts = trace.costs[:, None], (blocks // 2, max(1, blocks // 8))
         biases = [costs.mean(axis=0) - costs[cut:].mean(axis=0) for cut in cuts]
-        if _shared_shift(np.concatenate(biases), alarms).max() > slight:
+        if _shared_shift(np.concatenate(biases)).max() > slight:
             return "the cost"
         edges = block_edges(lengths, network)
-        weights = _weight_of_start(
-            np.hstack([costs, trace.idle]), edges[1] - edges[0], lengths, alarms
-        )
-        lasting: Bools = weights > standard.slight_weight
+        weights = _weight_of_start(np.hstack([costs, trace.idle]), edges[1] - edges[0], lengths)
+        lasting: Bools = weights > SLIGHT_WEIGHT
         if lasting[0] and weights[0] * costs.std() > slight:
             return "the cost"
         early, late = (half.mean(axis=0) for half in np.split(trace.idle, [blocks // 2]))
-        moved = np.maximum(
-            _shared_shift(late - early, alarms), lasting[1:] * trace.idle.std(axis=(0, 2))
-        )
+        moved = np.maximum(_shared_shift(late - early), lasting[1:] * trace.idle.std(axis=(0, 2)))
     if moved.sum() <= SLIGHT_CARS * math.sqrt(network.fleet_size):
         return None
     return f"the number of idle cars in {network.names[int(moved.argmax())]}"
 
 
-def _shared_shift(shifts: Floats, false_alarms: float) -> Floats:
+def _shared_shift(shifts: Floats) -> Floats:
     """The size of each row's mean over the replications, or 0 where chance can explain it."""
     series, reps = shifts.shape
     size, error = np.abs(shifts.mean(axis=1)), shifts.std(axis=1, ddof=1) / math.sqrt(reps)
-    return np.asarray(size * (size > stdtrit(reps - 1, 1 - false_alarms / 2 / series) * error))
+    return np.asarray(size * (size > stdtrit(reps - 1, 1 - FALSE_ALARMS / 2 / series) * error))
 
 
-def _weight_of_start(
-    values: Floats, block_hours: float, lengths: Lengths, false_alarms: float
-) -> Floats:
+def _weight_of_start(values: Floats, block_hours: float, lengths: Lengths) -> Floats:
     """For each series of (blocks, series, reps), the share of its first offset left in its mean.
 
     The offset is taken to decay as exp(−t/τ), with τ from the correlation between blocks.
@@ -115,5 +96,5 @@ def _weight_of_start(
     # Means over neighbouring blocks of length b correlate by about exp(−2b / 3τ).
     tau = block_hours / (-1.5 * np.log(least))
     within = -np.expm1(-lengths.measured / tau) * tau / lengths.measured
-    beyond_chance = fisher > ndtri(1 - false_alarms / series) * error
+    beyond_chance = fisher > ndtri(1 - FALSE_ALARMS / series) * error
     return np.asarray(beyond_chance * np.exp(-lengths.warmup / tau) * within)

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from ridehail_env import Scenario
+from ridehail_env import InputError, Scenario
 from ridehail_env.toolkit import ScenarioLike
 
 from ..seeds import Purpose, derive_seed
@@ -11,6 +11,7 @@ from .budget import BUDGET
 from .entrant import Entrant, city_for
 from .envs import Wrapper
 from .lengths import Lengths
+from .replay import replay_all
 from .result import Result, profit_at_no_cost
 from .rounds import simulate
 from .summary import summarize
@@ -32,6 +33,7 @@ def evaluate(
     vec_wrappers: Sequence[Wrapper] | None = None,
     normalization: Any = None,
     per_replication: bool = False,
+    replay: Any = None,
     jobs: int | None = None,
     progress: Callable[[float], None] | None = None,
 ) -> Result:
@@ -55,26 +57,33 @@ def evaluate(
             a dict of `mean` and `var`. The statistics stay frozen.
         per_replication: `agent` is a function of no arguments that makes a policy. Each
             replication gets its own, which may then keep a memory.
+        replay: recorded days to run in place of the scenario's demand: a file of trips, several,
+            or a dict of `files` and reading options such as `first_day`. The interval is then
+            over days, which also set the lengths.
         jobs: cores for a built-in agent; all by default. The result does not depend on it.
         progress: called with the fraction done.
     """
-    return evaluate_all(
-        [agent],
-        city_for(agent, scenario, env_kwargs),
-        hours=hours,
-        warmup=warmup,
-        reps=reps,
-        seed=seed,
-        decision_seconds=decision_seconds,
-        env_id=env_id,
-        env_kwargs=env_kwargs,
-        wrappers=wrappers,
-        vec_wrappers=vec_wrappers,
-        normalization=normalization,
-        per_replication=per_replication,
-        jobs=jobs,
-        progress=progress,
-    )[0]
+    city = city_for(agent, scenario, env_kwargs)
+    options: dict[str, Any] = {
+        "seed": seed,
+        "decision_seconds": decision_seconds,
+        "env_id": env_id,
+        "env_kwargs": env_kwargs,
+        "wrappers": wrappers,
+        "vec_wrappers": vec_wrappers,
+        "normalization": normalization,
+        "per_replication": per_replication,
+        "jobs": jobs,
+        "progress": progress,
+    }
+    if replay is None:
+        return evaluate_all([agent], city, hours=hours, warmup=warmup, reps=reps, **options)[0]
+    if (hours, warmup, reps) != (None, None, None):
+        raise InputError(
+            "A replay runs each recorded day once, so it takes no hours, warmup or reps. Choose "
+            "days with replay={'files': ..., 'first_day': ..., 'last_day': ...}."
+        )
+    return replay_all([agent], city, replay, **options).results[0]
 
 
 def evaluate_all(

@@ -10,7 +10,7 @@ import numpy as np
 
 from ridehail_env.toolkit import ContinuousReview, Floats, Network, network_of
 
-from .drift import USUAL, WARY, Trace, block_edges, drifting
+from .drift import Trace, block_edges, drifting
 from .entrant import Entrant
 from .lengths import Lengths
 from .policy import Policy
@@ -62,15 +62,17 @@ def run_batch(batch: Batch, advance: Advance, threads: int = 1) -> Sample:
         run = SteppedRun(entrant, batch.reps, batch.env_seed, advance)
     else:
         run = ReviewedRun(entrant, batch.reps, batch.env_seed, advance, threads)
+    drifted = False
     while True:
         edges = block_edges(lengths, network)
         readings = {hour: run.until(hour) for hour in sorted({lengths.warmup, *edges})}
         trace = _trace([readings[hour] for hour in edges], np.diff(edges))
-        standard = USUAL if lengths == batch.lengths else WARY
-        if 2 * lengths.hours > batch.most_hours or not drifting(trace, lengths, network, standard):
+        drifts = drifting(trace, lengths, network) is not None
+        # The first stretch to pass may do so only because noise hides its bias. So take the next.
+        if 2 * lengths.hours > batch.most_hours or not (drifts or drifted):
             totals = readings[edges[-1]].totals - readings[lengths.warmup].totals
             return Sample(lengths, totals, trace, run.notes)
-        lengths = _doubled(lengths, network)
+        lengths, drifted = _doubled(lengths, network), drifts
 
 
 def _doubled(lengths: Lengths, network: Network) -> Lengths:

@@ -12,6 +12,7 @@ from ridehail_env import Scenario
 from .cells import Table, comparison_tables, footnotes
 from .drawing import png
 from .plots import curves_figure, parts_figure
+from .replay import replay_figure, replay_footnotes, replay_tables
 from .section import Section
 
 
@@ -29,20 +30,29 @@ def render_page(title: str, sections: Sequence[Section]) -> str:
 
 
 def _view(section: Section) -> dict[str, Any]:
-    comparison = section.comparison
-    parts = parts_figure(comparison) if comparison and comparison.results else None
+    tables, notes, figure, city = [], [], None, None
+    if comparison := section.comparison:
+        tables, notes, city = (
+            comparison_tables(comparison),
+            footnotes(comparison),
+            comparison.scenario,
+        )
+        figure = parts_figure(comparison) if comparison.results else None
+    elif replay := section.replay:
+        tables, notes, city = replay_tables(replay), replay_footnotes(replay), replay.scenario
+        figure = replay_figure(replay)
     return {
         "title": section.title,
         "paragraphs": [text for text in section.text.split("\n\n") if text.strip()],
-        "results": comparison_tables(comparison) if comparison else [],
-        "footnotes": footnotes(comparison) if comparison else [],
+        "results": tables,
+        "footnotes": notes,
         "tables": section.tables,
         "pictures": [
-            {"description": figure.get_label(), "png": base64.b64encode(png(figure)).decode()}
-            for figure in (parts, curves_figure(section), *section.figures)
-            if figure is not None
+            {"description": picture.get_label(), "png": base64.b64encode(png(picture)).decode()}
+            for picture in (figure, curves_figure(section), *section.figures)
+            if picture is not None
         ],
-        "regions": comparison and _regions_table(comparison.scenario),
+        "regions": city and _regions_table(city),
     }
 
 

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from ..agent import Agent
 from ..evaluation.comparison import Comparison
+from ..evaluation.replay import Replay
 from .cells import Table
 
 
@@ -31,3 +32,5 @@ class Section:
     """The comparisons behind a study's figure, by setting. They go into `results.csv`."""
     checked_curves: Mapping[str, tuple[ArrayLike, ArrayLike]] = field(default_factory=dict)
     """Like `learning_curves`, for the policy of each moment acting without noise."""
+    replay: Replay | None = None
+    """Shown in place of a comparison, as tables and by day and hour."""

@@ -16,21 +16,27 @@ _COLUMNS = (
     *("profit", "profit_share", "wait_minutes", "moves_per_hour", "empty_share"),
     *("over_best", "over_best_ci95"),
 )
+_REPLAY_COLUMNS = ("days", "customers", "fares", "model_cost", "model_ci95")
 
 
 def results_csv(sections: Sequence[Section]) -> str:
     text = io.StringIO()
     writer = csv.writer(text)
-    writer.writerow(_COLUMNS)
+    replayed = any(section.replay for section in sections)
+    columns = (*_COLUMNS, *_REPLAY_COLUMNS) if replayed else _COLUMNS
+    writer.writerow(columns)
     for section in sections:
-        writer.writerows([_inert(row[key]) for key in _COLUMNS] for row in _rows(section))
+        writer.writerows([_inert(row[key]) for key in columns] for row in _rows(section))
     # Without a byte-order mark, Excel garbles accents; with one, other readers may trip on it.
     table = text.getvalue()
     return table if table.isascii() else f"\N{BYTE ORDER MARK}{table}"
 
 
 def _rows(section: Section) -> Iterator[dict[str, Any]]:
-    for setting, comparison in (("", section.comparison), *section.settings.items()):
+    for setting, comparison in (
+        ("", section.comparison or section.replay),
+        *section.settings.items(),
+    ):
         if comparison is None:
             continue
         data: dict[str, Any] = comparison.to_dict() | {
