@@ -1,0 +1,145 @@
+"""`ridehail evaluate --replay`, on trips whose every figure is known."""
+
+import csv
+import json
+from datetime import datetime, timedelta
+
+import numpy as np
+import pytest
+from commandline import ridehail
+from gymnasium.wrappers import FrameStackObservation
+from scipy import stats
+
+from ridehail_agents import Result, evaluate, make_agent
+from ridehail_env import InputError
+
+CITY = """
+fleet_size = 400
+trip_minutes = 10
+travel_cost = 1
+decision_seconds = 600
+trip_spread = 0.5
+records = {scale = 1, days = [["2024-03-01", "2024-03-04"]]}
+""" + "".join(
+    f"""
+[[regions]]
+name = "{name}"
+zones = ["{zone}"]
+demand = 2
+hourly_demand = {[1] * 24}
+price = 10
+holding_cost = 1.5
+destination_share = 0.5
+pickup_minutes = [3, 3]
+move_to = ["{other}"]
+"""
+    for name, zone, other in (("east", 1, "west"), ("west", 2, "east"))
+)
+MODEL = "--scenario city.toml --hours 48 --reps 2 --jobs 1"
+
+
+@pytest.fixture
+def trips(tmp_path, monkeypatch):
+    """From 4 to 7 March, more on each day. The last two days are also in files of their own."""
+    monkeypatch.chdir(tmp_path)
+    random, rows = np.random.default_rng(0), []
+    for day in range(4, 8):
+        for second in np.sort(random.integers(86_400, size=20 * day)).tolist():
+            start = datetime(2024, 3, day) + timedelta(seconds=second)
+            places, fare = random.integers(1, 3, 2).tolist(), int(random.integers(500, 3000)) / 100
+            rows.append((start, start + timedelta(minutes=9), *places, fare))
+    unknown = (datetime(2024, 3, 6, 12, 0, 1), datetime(2024, 3, 6, 12, 9), 1, 77, 9.5)
+    files = {f"{day}.csv": [row for row in rows if row[0].day == day] for day in (6, 7)}
+    for name, chosen in (files | {"trips.csv": [*rows, unknown]}).items():
+        with (tmp_path / name).open("w", newline="") as file:
+            csv.writer(file).writerows([("start", "end", "origin", "destination", "fare"), *chosen])
+    (tmp_path / "city.toml").write_text(CITY)
+    return rows
+
+
+@pytest.mark.parametrize(
+    ("choice", "days", "hours"),
+    [
+        ("trips.csv", (4, 5, 6, 7), range(24)),
+        ("trips.csv --first-day 2024-03-05 --last-day 2024-03-06", (5, 6), range(24)),
+        ("6.csv 7.csv", (6, 7), range(24)),
+        ("trips.csv --days mon,thu --hours 7-10", (4, 7), range(7, 10)),
+        ("7.csv", (7,), range(24)),
+    ],
+)
+def test_with_ample_cars_customers_and_fares_are_the_files(capsys, trips, choice, days, hours):
+    data = json.loads(ridehail(capsys, f"evaluate static {MODEL} --json --replay {choice}"))
+    fares = [row[4] for row in trips if row[0].day in days and row[0].hour in hours]
+    (row,) = data["results"]
+    assert (data["days"], data["customers"]) == (len(days), len(fares))
+    assert (row["days"], row["customers"], row["lost_share"]) == (len(days), len(fares), 0)
+    assert row["fares"] == pytest.approx(sum(fares), abs=1e-8)
+    assert row["wait_minutes"] == pytest.approx(3)
+    # Every car costs 1 an hour, and 0.5 more unless it carries a customer.
+    fleet_cost = 400 * 1.5 - 0.5 * len(fares) * 9 / 60 / len(days) / len(hours)
+    earned = sum(fares) / len(days) / len(hours)
+    assert row["profit"] == pytest.approx(earned - fleet_cost, abs=0.05)
+    assert data["lower_bound"] is row["gap_to_bound"] is row["profit_share"] is None
+    assert (row["ci95"] is None) == (len(days) == 1)
+    assert Result.from_dict(row).cost == row["cost"]
+
+
+@pytest.mark.usefixtures("trips")
+def test_agents_meet_the_same_people_and_stand_beside_the_model(capsys, tmp_path):
+    line = f"evaluate static bellman static+longest {MODEL} --fleet-size 3"
+    printed = ridehail(capsys, f"{line} --replay trips.csv --out report")
+    data = json.loads((tmp_path / "report" / "results.json").read_text())
+    static, bellman, twin = data["results"]
+    assert static["costs"] == twin["costs"] != bellman["costs"]
+    best, other = sorted((static, bellman), key=lambda row: row["cost"])
+    paired = stats.ttest_rel(other["costs"], best["costs"]).confidence_interval()
+    assert other["over_best"] + other["over_best_ci95"] == pytest.approx(paired.high)
+    assert np.mean(static["hourly_costs"], axis=1) == pytest.approx(static["costs"])
+    model = json.loads(ridehail(capsys, f"{line} --json"))["results"]
+    assert [row["model_cost"] for row in data["results"]] == [row["cost"] for row in model]
+
+    text = " ".join(printed.split())
+    assert "overlaps the calibration on 1 of its 4 days" in text
+    assert "place not in the city, 1" in text
+    assert "Lower bound" not in text + (tmp_path / "report" / "report.html").read_text("utf-8")
+    assert max(map(len, printed.splitlines())) <= 80
+    with (tmp_path / "report" / "results.csv").open() as file:
+        assert float(next(csv.DictReader(file))["model_cost"]) == static["model_cost"]
+
+
+@pytest.mark.usefixtures("trips")
+def test_python_gives_the_same_for_any_kind_of_agent(capsys):
+    line = f"evaluate bellman {MODEL} --json --replay trips.csv --first-day 2024-03-06"
+    expected = json.loads(ridehail(capsys, line))["results"][0]["costs"]
+    agent, days = (
+        make_agent("bellman", "city.toml"),
+        {"files": "trips.csv", "first_day": "2024-03-06"},
+    )
+    assert list(evaluate(agent, replay=days).costs) == expected
+    stacked = {"wrappers": [lambda env: FrameStackObservation(env, 2)], "replay": days}
+    latest = evaluate(lambda two: agent.predict(two[1])[0], "city.toml", **stacked)
+    assert list(latest.costs) == expected
+    with pytest.raises(InputError, match="takes no hours"):
+        evaluate(agent, replay=days, reps=4)
+
+
+def test_steps_that_do_not_divide_a_day_leave_nobody_out(trips):
+    days = {"files": "trips.csv", "first_day": "2024-03-05"}
+    result = evaluate(make_agent("static", "city.toml"), replay=days, decision_seconds=675)
+    assert result.customers == sum(row[0].day >= 5 for row in trips)
+
+
+@pytest.mark.usefixtures("trips")
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ("static --scenario village --replay trips.csv", "ridehail calibrate"),
+        ("static --scenario city.toml --first-day 2024-03-05", "--first-day says how to read"),
+        ("static --scenario city.toml --replay trips.csv 8.csv", "8.csv"),
+        ("static --scenario city.toml --replay trips.csv --first-day 2025-01-01", "trips cover"),
+        ("static --scenario city.toml --replay trips.csv --decision-seconds 0", "continuous"),
+        ("7.csv --scenario city.toml --replay 6.csv", "no agent"),
+    ],
+)
+def test_mistakes_are_named(capsys, arguments, cause):
+    assert cause in ridehail(capsys, f"evaluate {arguments}", code=2)
