@@ -17,6 +17,7 @@ from ridehail_env import InputError
 from .benchmark import benchmark
 from .calibrate import calibrate
 from .common import say
+from .draw import draw
 from .evaluate import evaluate
 from .reproduce import reproduce
 from .scenarios import scenarios
@@ -31,7 +32,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (train, evaluate, solve, reproduce, benchmark, watch, calibrate, scenarios):
+for command in (train, evaluate, solve, reproduce, benchmark, watch, calibrate, draw, scenarios):
     app.command()(command)
 
 

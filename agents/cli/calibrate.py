@@ -8,10 +8,10 @@ import typer
 from rich.cells import cell_len
 from rich.text import Text
 
-from ridehail_env import InputError, Scenario
+from ridehail_env import Scenario
 
 from .common import JsonOption, console, print_json, print_table, progress_bar, say
-from .reading import with_reading_flags
+from .reading import import_calibration, with_reading_flags
 
 if TYPE_CHECKING:
     from ridehail_env.calibration import Calibration
@@ -50,11 +50,9 @@ def calibrate(
     Files of the New York TLC, Chicago, Washington, Uber and many bike shares are recognised;
     for others, use --column.
     """
-    try:
-        from ridehail_env import calibration
-        from ridehail_env.calibration.output import check_destination
-    except ModuleNotFoundError as error:
-        raise InputError(str(error)) from None
+    import_calibration()
+    from ridehail_env import calibration
+    from ridehail_env.calibration.output import check_destination
 
     options = calibration.Options(
         regions=regions,

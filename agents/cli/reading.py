@@ -4,6 +4,7 @@ import functools
 import inspect
 from collections.abc import Callable
 from datetime import datetime
+from importlib import import_module
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -11,7 +12,15 @@ import typer
 
 from ridehail_env import InputError
 
-_DAY = ["%Y-%m-%d"]
+DAY_FORMATS = ["%Y-%m-%d"]
+
+
+def import_calibration() -> None:
+    """Load it, or say which extra it needs."""
+    try:
+        import_module("ridehail_env.calibration")
+    except ModuleNotFoundError as error:
+        raise InputError(str(error)) from None
 
 
 def _flags(
@@ -26,10 +35,10 @@ def _flags(
         float | None, typer.Option(help="One nominal price, in place of the file's fares.")
     ] = None,
     first_day: Annotated[
-        datetime | None, typer.Option(formats=_DAY, help="Use no trip before this day.")
+        datetime | None, typer.Option(formats=DAY_FORMATS, help="Use no trip before this day.")
     ] = None,
     last_day: Annotated[
-        datetime | None, typer.Option(formats=_DAY, help="Use no trip after this day.")
+        datetime | None, typer.Option(formats=DAY_FORMATS, help="Use no trip after this day.")
     ] = None,
     days: Annotated[str | None, typer.Option(help="Days to use: mon-fri, or sat,sun.")] = None,
     hours: Annotated[

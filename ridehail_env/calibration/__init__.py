@@ -1,7 +1,8 @@
 """The clean table of `trips` becomes a scenario, or recorded days to replay in one.
 
 Places are grouped (`regions`, `flows`), and the regions' trips give the city (`estimates`,
-`periods`, `streets`, `city`). It imports `trips`, `scenario` and `scenarios`, and never the engine.
+`periods`, `streets`, `city`). `recorded_days` reads trips for a replay, and `synthetic` draws them
+from a city. It imports `trips`, `scenario` and `scenarios`, and never the engine.
 """
 
 from importlib.util import find_spec
@@ -19,5 +20,6 @@ from .output import save  # noqa: E402
 from .pipeline import calibrate  # noqa: E402
 from .recorded_days import read_recording  # noqa: E402
 from .result import Calibration  # noqa: E402
+from .synthetic import draw_trips  # noqa: E402
 
-__all__ = ["Calibration", "Options", "calibrate", "read_recording", "save"]
+__all__ = ["Calibration", "Options", "calibrate", "draw_trips", "read_recording", "save"]

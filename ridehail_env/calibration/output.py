@@ -6,7 +6,7 @@ from pathlib import Path
 from ..errors import InputError
 from ..support.files import prepare_file, replacing, write_text
 from .commented import FIRST_LINE, commented_toml
-from .drawing import SIGNATURE, draw_regions
+from .region_map import SIGNATURE, draw_regions
 from .regions import has_positions
 from .result import Calibration
 

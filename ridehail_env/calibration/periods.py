@@ -97,10 +97,12 @@ def day_parts(
 ) -> list[DayPart]:
     """Each span's trips, given those of the whole day."""
     trips, minutes, scatter = totals.within(spans)
-    origin, _ = seen = np.nonzero(destinations)
+    origin, to = np.nonzero(destinations)
     strength = max(
         STRENGTHS,
-        key=lambda k: _flow_evidence(trips[:, *seen], origin, destinations[seen], k).sum(),
+        key=lambda k: _flow_evidence(
+            trips[:, origin, to], origin, destinations[origin, to], k
+        ).sum(),
     )
     trips_within = trips * (destinations > 0)  # a faulty record must not bridge two cities
     shares = trips_within + strength * destinations

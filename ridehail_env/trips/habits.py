@@ -207,7 +207,7 @@ def _duration_units(days: _Days, files: Sequence[TripFile], needed: Bools) -> Fl
                 f"{file.path}: the unit of the column {file.headers['duration']!r} is unclear. "
                 f"Give --duration-unit with one of {', '.join(SECONDS_PER_UNIT)}."
             )
-    return np.nan_to_num(unit, nan=1.0)
+    return np.where(np.isnan(unit), 1.0, unit)
 
 
 def _credible_miles(

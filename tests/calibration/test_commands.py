@@ -101,6 +101,14 @@ def test_tables_fit_80_columns_with_32_long_names(run):
     assert max(map(cell_len, printed.split("\n"))) <= 80
 
 
+def test_drawn_trips_calibrate_back(run):
+    days = ("--first-day", "2024-04-01", "--last-day", "2024-04-02")
+    drawn = json.loads(run("draw", "--scenario", "village", *days, "--out", "v.csv", "--json"))
+    found = json.loads(run("calibrate", "v.csv", "--out", "v.toml", "--json"))
+    assert (found["rows_used"], found["hours_observed"]) == (drawn["trips"], 48)
+    assert found["zones"].keys() == {region.name for region in load_scenario("village").regions}
+
+
 def test_a_missing_extra_is_explained(run, monkeypatch):
     monkeypatch.setitem(sys.modules, "duckdb", None)
     monkeypatch.delitem(sys.modules, "ridehail_env.calibration", raising=False)

@@ -1,12 +1,12 @@
 """Draw a calibrated city: its places coloured by region, and the links that cars are fetched on."""
 
 import io
-import warnings
 
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.figure import Figure
 
+from ..support.fonts import save_figure
 from .result import Calibration
 
 SIGNATURE = "ridehail calibrate"
@@ -51,7 +51,5 @@ def draw_regions(result: Calibration) -> bytes:
     axes.set_aspect("equal", adjustable="datalim")
 
     image = io.BytesIO()
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        figure.savefig(image, format="png", dpi=130, metadata={"Software": SIGNATURE})
+    save_figure(figure, image, format="png", dpi=130, metadata={"Software": SIGNATURE})
     return image.getvalue()
