@@ -1,8 +1,9 @@
 """What RideHail is timed against. Each function prepares a piece of work and returns it."""
 
+import math
 import random
 from collections.abc import Callable, Generator
-from itertools import accumulate
+from itertools import accumulate, compress
 from typing import Any
 
 import gymnasium as gym
@@ -45,6 +46,54 @@ def simpy_city(scenario: Scenario) -> Work:
         clock.process(customers(region, rate))
     for _ in range(network.fleet_size):
         clock.process(trip())
+    return _hour_by_hour(clock, events)
+
+
+def simpy_streets(scenario: Scenario, move_share: float) -> Work:
+    """Likewise with lognormal drives by pair, pickup times, and one share moved along each link."""
+    network, draw, clock = network_of(scenario), random.Random(0), simpy.Environment()
+    regions = range(network.region_count)
+    fetching = list(zip(network.car_region.tolist(), network.pickup_hours.tolist(), strict=True))
+    waits = [dict(compress(fetching, network.customer_region == i)) for i in regions]
+    links = [network.link_destination[network.link_origin == i].tolist() for i in regions]
+    shares = network.destinations.cumsum(axis=1).tolist()
+    sigma = math.sqrt(math.log1p((network.trip_spread or 0) ** 2))
+    centres = (np.log(network.trip_hours) - sigma**2 / 2).tolist()
+    idle, events = [network.fleet_size // len(regions) for _ in regions], [0]
+
+    def drive(origin: int, destination: int, wait: float) -> Generator[Any, None, None]:
+        yield clock.timeout(wait + draw.lognormvariate(centres[origin][destination], sigma))
+        idle[destination] += 1
+        events[0] += 1
+
+    def customers(region: int, rate: float) -> Generator[Any, None, None]:
+        while True:
+            yield clock.timeout(draw.expovariate(rate))
+            events[0] += 1
+            source = region if idle[region] else max(waits[region], key=idle.__getitem__)
+            if idle[source]:
+                idle[source] -= 1
+                destination = draw.choices(regions, cum_weights=shares[region])[0]
+                clock.process(drive(region, destination, waits[region][source]))
+
+    def moves() -> Generator[Any, None, None]:
+        while True:
+            for origin in regions:
+                owed, each = draw.random(), idle[origin] * move_share
+                for destination in links[origin]:
+                    cars, owed = divmod(owed + each, 1)
+                    idle[origin] -= int(cars)
+                    for _ in range(int(cars)):
+                        clock.process(drive(origin, destination, 0))
+            yield clock.timeout(scenario.decision_seconds / 3600)
+
+    for region, rate in enumerate(network.demand[0].tolist()):
+        clock.process(customers(region, rate))
+    clock.process(moves())
+    return _hour_by_hour(clock, events)
+
+
+def _hour_by_hour(clock: simpy.Environment, events: list[int]) -> Work:
     clock.run(until=1)
 
     def work() -> float:
@@ -57,7 +106,7 @@ def simpy_city(scenario: Scenario) -> Work:
 
 @compiled
 def _draw_and_count(draws: int, table: Ints, counts: Ints) -> None:
-    """The kernel's generator, with its state in registers."""
+    """The engine's generator, with its state in registers."""
     a, b, c, counter = np.uint64(1), np.uint64(2), np.uint64(3), np.uint64(4)
     for _ in range(draws):
         bits = a + b + counter

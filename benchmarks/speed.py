@@ -39,6 +39,9 @@ def rows() -> Iterator[Row]:
     ):
         for name, simulator in simulators.items():
             yield f"Events, {name}", simulator, peer_name, peer
+    yield from street_rows()
+    on_two = partial(vector, manhattan, "static+dp2", threads=2)
+    yield "Events, vector env on two threads", on_two, "one", simulators["vector env, `static+dp2`"]
     yield "Steps of one env", ours.single_env, "`CartPole-v1`", peers.cartpole
     steps = partial(vector, manhattan, "static+dp2", count_steps=True)
     yield "Steps of 1,024 envs", steps, "EnvPool's CartPole", partial(peers.envpool_cartpole, 1024)
@@ -76,6 +79,20 @@ def rows() -> Iterator[Row]:
             large = partial(vector, ours.grid_city(8, per_pair, cars), "static+dp2", envs=envs)
             yield f"Events at 64 regions, {name}, {size}", large, "4 regions", small
     yield "Steps of PPO training", ours.training, "stock PPO on 16 CartPoles", peers.stock_ppo
+
+
+def street_rows() -> Iterator[Row]:
+    didi = ours.with_streets(load_scenario("didi"))
+    vector = partial(ours.vector_env, agent="static+dp2", steps=100)
+    on_didi = partial(vector, didi, envs=256)
+    peer = partial(peers.simpy_streets, didi, ours.MOVE_SHARE)
+    yield "Events in streets, `didi`", on_didi, "SimPy", peer
+    grid = ours.with_streets(ours.grid_city(8, True, 14_000))
+    yield "Events in streets, 64 regions", partial(vector, grid, envs=32), "`didi`", on_didi
+    million = partial(vector, load_scenario(didi, market_size=10**6), envs=1, steps=50)
+    yield "Events in streets, 1,000,000 cars", million, "`didi`", on_didi
+    on_two = partial(on_didi, threads=2)
+    yield "Events in streets, on two threads", on_two, "one", on_didi
 
 
 def rate(work: Work) -> float:

@@ -1,4 +1,4 @@
-"""RideHail's side of each comparison. An event is a customer or the end of a trip."""
+"""RideHail's side of each comparison. An event is a customer or the end of a drive."""
 
 from typing import Any
 
@@ -8,8 +8,11 @@ import numpy as np
 from ridehail_agents import evaluate, make_agent
 from ridehail_env import Scenario, load_scenario
 from ridehail_env.engine.review import ContinuousReview
+from ridehail_env.toolkit import network_of
 
 from .peers import Work
+
+MOVE_SHARE = 0.005  # along each link, in each step
 
 
 def grid_city(side: int, per_pair: bool, cars: int) -> Scenario:
@@ -32,21 +35,39 @@ def grid_city(side: int, per_pair: bool, cars: int) -> Scenario:
     return load_scenario(load_scenario("manhattan").replace(regions=regions), market_size=cars)
 
 
+def with_streets(city: Scenario, decision_seconds: float = 60) -> Scenario:
+    """Add lognormal drives, pickup times, and links to each region's eight nearest."""
+    network, regions = network_of(city), []
+    for i, (region, hours) in enumerate(zip(city.regions, network.trip_hours, strict=True)):
+        nearest = [network.names[k] for k in np.argsort(hours, kind="stable") if k != i][:8]
+        regions.append(dict(region) | {"move_to": nearest, "pickup_minutes": 60 * hours / 5})
+    return city.replace(regions=regions, trip_spread=0.5, decision_seconds=decision_seconds)
+
+
 def _events(totals: Any) -> float:
     # In the steady state as many trips end as begin.
-    return float(2 * totals["served"].sum() + totals["lost"].sum())
+    moved = totals["moved"].sum() if "moved" in totals else 0
+    return float(2 * totals["served"].sum() + totals["lost"].sum() + moved)
 
 
 def vector_env(
-    scenario: Scenario, agent: str, envs: int, steps: int, count_steps: bool = False
+    scenario: Scenario,
+    agent: str,
+    envs: int,
+    steps: int,
+    count_steps: bool = False,
+    threads: int = 1,
 ) -> Work:
     """Constant actions, so that only the env is timed."""
-    batch = gym.make_vec("RideHail-v0", envs, scenario=scenario, max_episode_steps=-1)
+    options = {"scenario": scenario, "max_episode_steps": -1, "num_threads": threads}
+    batch = gym.make_vec("RideHail-v0", envs, **options)
     action, _ = make_agent(agent, scenario).predict(batch.reset(seed=0)[0])
+    if "move" in action:
+        action["move"][:] = MOVE_SHARE
 
     def work() -> float:
-        infos = [batch.step(action)[4] for _ in range(steps)]
-        return envs * steps if count_steps else sum(map(_events, infos))
+        infos = (batch.step(action)[4] for _ in range(steps))
+        return sum(envs for _ in infos) if count_steps else sum(map(_events, infos))
 
     return work
 
@@ -68,7 +89,10 @@ def continuous_review(scenario: Scenario, agent: str, hours: float) -> Work:
     rule = make_agent(agent, scenario).rule()
     assert rule is not None
     review, random = ContinuousReview(scenario, rule), np.random.default_rng(0)
-    return lambda: sum(_events(ledger) for _, ledger, _ in review.run(random, [hours]))
+    return lambda: sum(
+        2 * float(ledger["served"][0]) + float(ledger["lost"][0])
+        for _, ledger, _ in review.run(random, [hours])
+    )
 
 
 def evaluation(jobs: int, results: set[float], **options: Any) -> Work:
