@@ -72,7 +72,7 @@ def drifting(trace: Trace, lengths: Lengths, network: Network) -> str | None:
         moved = np.maximum(_shared_shift(late - early), lasting[1:] * trace.idle.std(axis=(0, 2)))
     if moved.sum() <= SLIGHT_CARS * math.sqrt(network.fleet_size):
         return None
-    return f"the number of idle cars in {network.names[int(moved.argmax())]}"
+    return f"the number of idle cars in region {network.names[int(moved.argmax())]!r}"
 
 
 def _shared_shift(shifts: Floats) -> Floats:
