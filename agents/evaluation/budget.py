@@ -33,17 +33,18 @@ class Work:
     """Batches are alike on any number of cores, so that results never depend on it."""
 
     @classmethod
-    def of(cls, entrant: Entrant) -> Self:
+    def of(cls, entrant: Entrant, batch_size: int = 128) -> Self:
+        """`batch_size` is the usual one. Larger batches save work, and smaller ones share it."""
         network = network_of(entrant.city)
         events = 2 * float(network.demand.mean(axis=0).sum())
         per_rep = events * (_PER_PAIRED_EVENT if network.per_pair else _PER_EVENT)
         if not entrant.decision_seconds:
-            return cls(0.0, 2 * per_rep + _PER_REVIEWED_HOUR, 0.0, 128)
+            return cls(0.0, 2 * per_rep + _PER_REVIEWED_HOUR, 0.0, batch_size)
         steps = 3600 / entrant.decision_seconds
         entries = network.observation_size + network.activity_count + network.link_count
         planning, per_batch = entrant.work_per_hour(), steps * _PER_STEP
         per_rep += steps * entries * _PER_ENTRY + planning
-        size = 2 if planning > per_batch else 512 if 256 * per_rep < per_batch else 128
+        size = 2 if planning > per_batch else 512 if 256 * per_rep < per_batch else batch_size
         # The envs of a per-pair city each list their trips; keep a batch of them to 50 million.
         room = 5 * 10**7 // (network.fleet_size if network.per_pair else 1)
         return cls(per_batch, per_rep, planning, max(1, min(size, room)))

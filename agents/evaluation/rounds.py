@@ -101,6 +101,8 @@ class _Group:
     def first_round(self) -> int:
         """A batch costs much whatever its size, so fill it until its envs cost about as much."""
         reps = next((n for n in _FIRST_ROUNDS if self.work(n) <= 3 * self.work(1)), 16)
+        if self.work(reps) > self.budget / 2:  # no second round would fit, so this one takes all
+            reps *= 4
         while reps > FEWEST_REPS and self.work(reps) > self.budget:
             reps -= 4
         return reps
@@ -127,7 +129,10 @@ def simulate(
     free_reps: bool,
 ) -> list[Series]:
     """Whatever is not free stays exactly as `lengths` has it."""
-    series = [Series(entrant, lengths, Work.of(entrant)) for entrant in entrants]
+    series = [
+        Series(entrant, lengths, Work.of(entrant, 256 if free_reps else 128))
+        for entrant in entrants
+    ]
     groups = _grouped(series, budget)
     for group in groups:
         if free_hours and free_reps:
