@@ -4,9 +4,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ridehail_env import Scenario
-from ridehail_env.toolkit import Floats32, Ints, Network, Observed, Rule, network_of, price_action
+from ridehail_env.toolkit import Network, Observed, Rule, network_of, price_action
 
-from ..agent import Agent
+from ..agent import Agent, Decision
 from .dispatch import DISPATCH_RULES, Dispatch, Ranking, make_dispatch
 from .plan import plans_by_period
 from .pricing import PRICING_RULES, Pricing, make_pricing
@@ -35,7 +35,7 @@ class PairedAgent(Agent):
             pools=self._pricing.pools,
         )
 
-    def _decide(self, observed: Observed) -> tuple[Floats32, Ints]:
+    def _decide(self, observed: Observed) -> Decision:
         period, dispatch = observed.period, self._dispatch
         priorities = dispatch.priorities[period]
         if dispatch.odds is not None:

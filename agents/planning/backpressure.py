@@ -12,6 +12,11 @@ which is how the Bellman solution values a car when few are left. In average far
                      + nearby × shortage within the customer's reach + citywide × the city's
 
 Activities are ranked by cost, and each region's price is the best for its cheapest car at hand.
+
+A link moves the schedule's cars, and more or fewer by what the move gains. With a region's surplus
+being its idle and heading cars beyond their targets, in square roots of its busy cars,
+
+    gain = push × (surplus here − surplus there) + premium there − premium here − fluid cost
 """
 
 from dataclasses import dataclass
@@ -19,11 +24,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ridehail_env import Scenario
-from ridehail_env.toolkit import Floats, Floats32, Ints, Observed, price_action
+from ridehail_env.toolkit import Floats, Ints, Observed
 
-from ..agent import Agent
+from ..agent import Agent, Decision
 from ..analytic.dispatch import Ranking
-from .fluid_agent import worthwhile
+from .acting import move_shares, offer
 from .fluid_program import average_fare
 from .schedule import lean_schedule
 
@@ -54,6 +59,12 @@ class Tuning:
     """How much a car on its way counts toward the slope, if the observation shows it."""
     spread: float
     """The part of the schedule's idle cars that is spread by need, not kept where scheduled."""
+    push: float = 0.1
+    """Fares that a move gains for each unit by which it evens out surpluses."""
+    foresight: float = 0.6
+    """How much a car on its way counts toward a surplus."""
+    haste: float = 2.0
+    """Cars moved in a trip time for a gain of one fare, in square roots of the busy cars."""
 
 
 STEADY = Tuning(
@@ -84,60 +95,71 @@ HOURLY = Tuning(
     lookahead=0.37,
     spread=0.51,
 )
+MOVING = HOURLY
 
 
 class BackpressureAgent(Agent):
     def __init__(self, scenario: Scenario, seed: int | None = None) -> None:
         super().__init__("backpressure", scenario, seed)
         network = self._network
-        self.tuning = HOURLY if network.hourly else STEADY
+        self.tuning = MOVING if network.link_count else HOURLY if network.hourly else STEADY
         schedule = lean_schedule(network)
         regions = np.eye(network.region_count)
         serves, uses = regions[network.customer_region], regions[network.car_region]
 
-        busy = 1 + schedule.flows @ uses * network.mean_trip_hours()
+        busy = 1 + schedule.flows * (network.mean_trip_hours() + network.pickup_hours) @ uses
         need = busy / busy.sum(axis=1, keepdims=True)
         to_spread = need * schedule.idle.sum(axis=1, keepdims=True) - schedule.idle
-        heading = schedule.flows @ serves @ (network.destinations * network.trip_hours)
         # The schedule's cars are those at the end of each hour.
-        self._cars_at_end = np.stack([schedule.idle, to_spread, heading])
+        self._cars_at_end = np.stack([schedule.idle, to_spread, schedule.heading])
         self._change_of_cars = self._cars_at_end - np.roll(self._cars_at_end, 1, axis=1)
         self._root_busy = np.sqrt(busy)
         self._fleet_shares = network.fleet_size * need.mean(axis=0)
 
-        car_costs = schedule.activity_costs - network.pickup_cost
+        # A pickup also costs what its car would have been worth meanwhile.
+        hourly_worth = schedule.car_values - np.roll(schedule.car_values, -1, axis=0)
+        hourly_worth = hourly_worth[:, network.car_region] - schedule.fleet_costs[:, None]
+        pickups = network.pickup_cost + network.pickup_hours * hourly_worth
+        car_costs = schedule.activity_costs - pickups
         typical = (car_costs[:, : network.region_count] * need).sum(axis=1, keepdims=True)
-        self._typical_costs = typical + network.pickup_cost
+        self._typical_costs = typical + pickups
         self._regional_costs = car_costs - typical
 
         self._fare = average_fare(network)
         self._groups = np.c_[regions, uses.T @ serves, np.ones(network.region_count)]
         self._rank = Ranking(network)
-        self._by_region = np.argsort(network.customer_region, kind="stable")
-        self._region_starts = np.searchsorted(
-            network.customer_region[self._by_region], np.arange(network.region_count)
+        self._moves, self._move_costs = schedule.moves, schedule.move_costs
+        narrower = np.minimum(
+            self._root_busy[:, network.link_origin], self._root_busy[:, network.link_destination]
         )
+        self._move_scale = narrower / network.mean_trip_hours()
 
-    def _decide(self, observed: Observed) -> tuple[Floats32, Ints]:
+    def _decide(self, observed: Observed) -> Decision:
         network, tuning = self._network, self.tuning
         if not network.hourly:  # one row of the schedule then serves the whole batch
             observed = observed._replace(hour=np.zeros(1))
         period = observed.period
-        car_premium, ride_premium = self._premiums(observed, period)
+        car_premium, ride_premium, surplus = self._premiums(observed, period)
         taken = car_premium[:, network.car_region]
         fluid = self._typical_costs[period] + tuning.trust * self._regional_costs[period]
-        costs = fluid + taken + ride_premium[:, network.customer_region]
+        if network.fixed_prices:  # refusing a customer to save the car for the next gains nothing
+            costs = fluid + taken * (network.car_region != network.customer_region)
+        else:
+            costs = fluid + taken + ride_premium[:, network.customer_region]
+        prices, allowed = offer(network, costs, observed.idle)
+        priorities = self._rank(-fluid - tuning.steering * taken) * allowed
+        if not network.link_count:
+            return prices, priorities
 
-        at_hand = self._least(np.where(observed.idle[:, network.car_region], costs, np.inf))
-        # With no car in reach, price for the best one that may turn idle during the step.
-        ride_costs = np.where(at_hand < np.inf, at_hand, self._least(costs))
-        relative = network.curve.best_price(ride_costs / network.price)
-        priorities = self._rank(-fluid - tuning.steering * taken)
-        priorities *= worthwhile(network, relative, costs)
-        return price_action(relative * network.price, network), priorities
+        need = car_premium / self._fare - tuning.push * surplus
+        gain = need[:, network.link_destination] - need[:, network.link_origin]
+        gain -= self._move_costs[period] / self._fare
+        rates = self._moves[period] + tuning.haste * self._move_scale[period] * gain
+        cars = rates.clip(min=0) * self.scenario.decision_seconds / 3600
+        return prices, priorities, move_shares(network, cars, observed.idle)
 
-    def _premiums(self, observed: Observed, period: Ints) -> tuple[Floats, Floats]:
-        """(batch, I) dollars for taking a region's car, and for serving a region's customer."""
+    def _premiums(self, observed: Observed, period: Ints) -> tuple[Floats, Floats, Floats]:
+        """(batch, I) dollars for taking a car and for serving a customer, and the surplus."""
         network, tuning, count = self._network, self.tuning, self._network.region_count
         hours_left = (period + 1 - observed.hour)[:, None].clip(0, 1)
         idle, to_spread, heading = (
@@ -148,16 +170,12 @@ class BackpressureAgent(Agent):
         cushion = 1 + tuning.cushion * root_busy
         shortage = 1 / ((observed.idle + cushion) @ self._groups)
         shortage -= 1 / ((target + cushion) @ self._groups)
-        excess = observed.idle - target
-        if observed.heading is not None:
-            excess += tuning.lookahead * (observed.heading - heading)
+        coming = 0 if observed.heading is None else observed.heading - heading
+        excess = observed.idle - target + tuning.lookahead * coming
+        surplus = (observed.idle - target + tuning.foresight * coming) / root_busy
 
         car = tuning.own * shortage[:, :count]
         car -= excess * (tuning.slope / (self._fleet_shares + tuning.damping))
         ride = tuning.nearby * shortage[:, count:-1] + tuning.citywide * shortage[:, -1:]
         ride -= tuning.relief * (car @ network.destinations.T)
-        return self._fare * car, self._fare * ride
-
-    def _least(self, costs: Floats) -> Floats:
-        """(batch, I) the least of each region's (batch, J) costs."""
-        return np.minimum.reduceat(costs[:, self._by_region], self._region_starts, axis=1)
+        return self._fare * car, self._fare * ride, surplus

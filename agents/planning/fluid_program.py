@@ -13,6 +13,7 @@ as on the road. All quantities are cars in a slot, not rates.
 """
 
 from collections.abc import Callable, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -216,11 +217,11 @@ class FluidProgram:
 
 def least_by_region(network: Network, costs: Floats) -> Floats:
     """(rows, I) the least of each region's (rows, J) costs."""
-    regions = network.region_count
-    least = costs[:, :regions].copy()
-    # The other activities follow the local ones, region by region.
-    served, starts = np.unique(network.customer_region[regions:], return_index=True)
-    if len(served):
-        others = np.minimum.reduceat(costs[:, regions:], starts, axis=1)
-        least[:, served] = np.minimum(least[:, served], others)
-    return least
+    order, starts = _by_region(network)
+    return np.minimum.reduceat(costs[:, order], starts, axis=1)
+
+
+@lru_cache(maxsize=64)
+def _by_region(network: Network) -> tuple[Ints, Ints]:
+    order = np.argsort(network.customer_region, kind="stable")
+    return order, np.searchsorted(network.customer_region[order], np.arange(network.region_count))
