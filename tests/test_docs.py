@@ -1,34 +1,26 @@
 """The manual's examples run, and its links lead somewhere."""
 
 import re
-from pathlib import Path
 
 import pytest
+from pages import DOCS, ROOT, blocks, run
 
 from ridehail_env import load_scenario
 
-ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = sorted([*ROOT.glob("*.md"), *DOCS.glob("*.md")])
+# The recipes need other libraries, and have `make test-clients`.
+EXAMPLES = [page for page in PAGES if blocks(page.read_text("utf-8")) and page.stem != "recipes"]
 
 
-def blocks(page, language):
-    return re.findall(
-        rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.DOTALL | re.MULTILINE
-    )
-
-
-@pytest.mark.parametrize(
-    "page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name
-)
+@pytest.mark.parametrize("page", EXAMPLES, ids=lambda page: page.name)
 def test_python_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    names = {}
-    for code in blocks(page, "python"):
-        exec(compile(code, page.name, "exec"), names)
+    run(page.read_text("utf-8"), page.name)
 
 
 def test_the_example_scenario_loads(tmp_path):
-    (tmp_path / "city.toml").write_text(blocks(ROOT / "docs" / "scenarios.md", "toml")[0], "utf-8")
+    example = blocks((DOCS / "scenarios.md").read_text("utf-8"), "toml")[0]
+    (tmp_path / "city.toml").write_text(example, "utf-8")
     assert len(load_scenario(tmp_path / "city.toml").regions) == 2
 
 

@@ -1,9 +1,6 @@
 """What the report's pictures share: their look, and the way names are written in them."""
 
 import io
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
 from matplotlib import colormaps
@@ -54,13 +51,6 @@ def in_full() -> FuncFormatter:
 def legend(owner: Axes | Figure, entries: Entries, **placement: Any) -> None:
     handles, names = zip(*entries, strict=True)
     owner.legend(handles, names, frameon=False, fontsize="small", **placement)
-
-
-@contextmanager
-def missing_glyphs_allowed() -> Iterator[None]:
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        yield
 
 
 def png(figure: Figure, dpi: int = 130) -> bytes:

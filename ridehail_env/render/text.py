@@ -37,7 +37,7 @@ def moves(network: Network, scene: Scene) -> list[Flow]:
     return _flows(
         network.link_origin,
         network.link_destination,
-        getattr(scene, "moves", 0 * network.link_origin),
+        scene.moves,
     )
 
 
@@ -142,7 +142,8 @@ def _places_in_text(scenario: Scenario) -> Ints:
 
 
 def _flows(starts: Ints, ends: Ints, cars: Ints) -> list[Flow]:
-    used = np.flatnonzero(cars * (starts != ends))
+    used = np.flatnonzero(cars)
+    used = used[starts[used] != ends[used]]
     ordered = used[np.argsort(-cars[used], kind="stable")]
     return [Flow(int(starts[k]), int(ends[k]), int(cars[k])) for k in ordered]
 

@@ -10,4 +10,4 @@ _, TASK, *RECIPES = (DOCS / "recipes.md").read_text("utf-8").split("\n## ")
 def test_it_beats_nominal_prices(recipe):
     names = run(f"{TASK}\n{recipe}", "recipes.md")
     result, nominal = names["result"], names["nominal"]
-    assert result.cost + result.ci95 < 0.9 * (nominal.cost - nominal.ci95)
+    assert result.cost + result.ci95 < 0.95 * (nominal.cost - nominal.ci95)

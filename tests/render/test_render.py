@@ -13,10 +13,10 @@ from towns import town, towns
 
 from ridehail_env import Scenario, load_scenario
 from ridehail_env.env import RideHailEnv
+from ridehail_env.render.colours import FETCHED, LOST, MOVED
 from ridehail_env.render.placement import place_regions
 
 MODES = ("rgb_array", "ansi", "human")
-FETCHED, LOST = (24, 140, 108), (208, 44, 56)
 
 
 @pytest.fixture(autouse=True)
@@ -89,6 +89,27 @@ def test_picture_shows_pickups_and_losses():
     run(env, 4, idle=[100, 0, 0])
     for colour in (FETCHED, LOST):
         assert pixels(env.render(), colour) > pixels(before, colour) + 100
+
+
+@pytest.mark.parametrize("positions", [({}, {}), ({"position": (1, 1)}, {"position": (0, 0)})])
+def test_moves_are_shown_apart_from_pickups(positions):
+    linked = {"demand": 0, "move_to": ["b"]}, {"demand": 1e-9, "pickup_from": ["a"]}
+    city = town(*(region | place for region, place in zip(linked, positions, strict=True)))
+
+    def before_and_after(mode):
+        env = RideHailEnv(city, render_mode=mode)
+        env.reset(seed=0, options={"idle": [7, 0]})
+        before = env.render()
+        env.step({"price": [0, 0], "dispatch": [1, 1, 1], "move": [1]})
+        return before, env.render()
+
+    before, after = before_and_after("rgb_array")
+    assert pixels(after, MOVED) > pixels(before, MOVED) + 100
+    assert pixels(after, FETCHED) == pixels(before, FETCHED)
+    before, after = before_and_after("ansi")
+    assert "\nMoved 0\n" in before
+    assert "\nMoved 7: a → b (7)\n" in after
+    assert len(before.splitlines()) == len(after.splitlines())
 
 
 @pytest.mark.parametrize("count", [1, 2, 13, 64, 512])
