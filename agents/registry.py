@@ -14,7 +14,7 @@ from .analytic.paired import PAIRED_NAMES, make_paired_agent
 from .analytic.pricing import PRICING_RULES
 from .bounds.optimal_agent import OptimalAgent
 from .planning import PLANNERS
-from .trained.agent import load_agent, shipped_agent
+from .trained.agent import GeneralAgent, load_agent, shipped_agent
 
 _WHOLE_AGENTS: dict[str, Callable[[Scenario, int | None], Agent]] = {
     **PLANNERS,
@@ -22,6 +22,8 @@ _WHOLE_AGENTS: dict[str, Callable[[Scenario, int | None], Agent]] = {
 }
 AGENT_NAMES = (*PRICING_RULES, *PAIRED_NAMES, *_WHOLE_AGENTS)
 """Of the agents that are computed from the scenario."""
+TRAINED_NAMES = ("ppo", "values")
+"""Of the trained agents that ship."""
 
 
 def make_agent(
@@ -35,7 +37,8 @@ def make_agent(
 
     Args:
         name: `PRICING+DISPATCH`, `fluid`, `backpressure`, `optimal`, `ppo` (the trained agent
-            that ships for a built-in scenario), or the folder of a training run.
+            that ships for a built-in scenario), `values` (the one that ships for any), or the
+            folder of a training run.
         seed: for agents that draw.
         safety_stock: for `dp1`: one number, or one per region.
     """
@@ -43,11 +46,13 @@ def make_agent(
     key = name.lower().replace(" ", "") if isinstance(name, str) else None
     if key in AGENT_NAMES:
         return make_analytic_agent(key, city, seed, safety_stock=safety_stock)
+    if key == "values":
+        return GeneralAgent(city, seed)
     if key == "ppo" or Path(name).exists():
         return shipped_agent(city, seed) if key == "ppo" else load_agent(Path(name), city, seed)
     raise InputError(
         f"{str(name)!r} is neither an agent nor the folder of a training run. "
-        + suggest(str(name), [*AGENT_NAMES, "ppo"])
+        + suggest(str(name), [*AGENT_NAMES, *TRAINED_NAMES])
     )
 
 
@@ -71,5 +76,5 @@ def baseline_names(scenario: Scenario) -> tuple[str, ...]:
     """The analytic agents to set beside a learner. Beyond the paper's model there are two more."""
     network = network_of(scenario)
     paper = ("static+dp2", "published+dp2", "bellman+dp2", "bellman+longest")
-    beyond = network.per_pair or network.hourly or network.pickup_cost.any()
+    beyond = network.per_pair or network.hourly or network.pickup_cost.any() or network.street_keys
     return (*paper, "fluid", "backpressure") if beyond else paper

@@ -13,6 +13,7 @@ class Purpose(IntEnum):
     TRAINING = 3
     VALIDATION = 4  # choices among a run's own policies
     LEARNER = 5
+    CAR_VALUES = 6
 
 
 def derive_seed(seed: int, purpose: Purpose, *more: int) -> int:

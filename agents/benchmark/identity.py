@@ -26,7 +26,7 @@ def build() -> str:
 
 def fingerprint(run: Run) -> str:
     """Changes with whatever changes how a trained agent acts."""
-    acting = run.record.model_dump_json(include={"scenario", "settings", "priorities"})
+    acting = run.record.model_dump_json(include={"scenario", "settings", "priorities", "kept"})
     digest = hashlib.sha256(acting.encode())
     for name in sorted(run.weights):
         digest.update(name.encode() + run.weights[name].tobytes())

@@ -19,6 +19,8 @@ from ..evaluation.lengths import Lengths
 from ..registry import AGENT_NAMES, make_agent
 from ..runs.saved import Run, save_run
 from ..runs.settings import Settings, parse_settings
+from ..training.account import kept
+from ..training.choice import choose_settings
 from .identity import build, fingerprint
 
 SCENARIOS = ("manhattan", "manhattan@1", "village", "manhattan-pickup", "chicago", "didi")
@@ -26,7 +28,7 @@ AGENTS = (
     *("published+dp2", "bellman+dp1", "bellman+dp2", "bellman+closest", "bellman+longest"),
     *("fluid", "backpressure", "ppo"),
 )
-STOCK = "stock-ppo"
+LEARNERS, STOCK, SHIPPED = ("ppo", "values"), "stock-ppo", "shipped-values"
 
 # Torch's generator belongs to the process, so a worker with several threads takes turns.
 _ONE_AT_A_TIME = threading.Lock()
@@ -77,7 +79,8 @@ def plan_jobs(
 ) -> list[Job]:
     """Every job, with all that the user typed checked. `lengths` are those of `Lengths.of`.
 
-    An agent is an analytic one, `ppo`, `ppo:NAME=VALUE,...` with other settings, or `stock-ppo`.
+    An agent is an analytic one; `ppo` or `values`, which are trained, with other settings if
+    `:NAME=VALUE,...` follows; `stock-ppo`; or `shipped-values`, which is not trained.
     """
     for city in cities.values():
         Lengths.of(city, **lengths)
@@ -111,15 +114,21 @@ def _settings_of(
     if agent.lower() in AGENT_NAMES:
         make_agent(agent, city)
         yield None
-    elif kind == "ppo" or agent == STOCK:
-        chosen = {"steps": steps} if steps else {}
+    elif agent == SHIPPED:
+        yield Settings(learner="values")  # it was learned, so it is no analytic rival
+    elif kind in LEARNERS or agent == STOCK:
+        chosen: dict[str, Any] = {"steps": steps} if steps else {}
+        chosen |= {"learner": kind} if kind == "values" else {}
         chosen |= parse_settings(changes.split(",") if changes else [])
         if "seed" in chosen:
             raise InputError(f"{agent}: a benchmark numbers the seeds itself. Use --seeds.")
+        if agent != STOCK:
+            choose_settings(city, chosen)
         for seed in range(seeds):
             yield Settings(**chosen, seed=seed)
     else:
-        raise InputError(f"Unknown agent {agent!r}. {suggest(agent, [*AGENT_NAMES, 'ppo', STOCK])}")
+        known = [*AGENT_NAMES, *LEARNERS, STOCK, SHIPPED]
+        raise InputError(f"Unknown agent {agent!r}. {suggest(agent, known)}")
 
 
 def _teacher_of(settings: Settings | None, city: Scenario) -> Run | None:
@@ -136,6 +145,8 @@ def run_job(job: Job) -> Outcome:
     with _ONE_AT_A_TIME:
         if job.settings is None:
             agent = make_agent(job.agent, job.scenario)
+        elif job.agent == SHIPPED:
+            agent = make_agent("values", job.scenario)
         elif job.agent == STOCK:
             from ..ppo.stock import ENV_ID, train_stock
 
@@ -144,6 +155,8 @@ def run_job(job: Job) -> Outcome:
             agent = _trained(job, job.settings)
             run = agent.run
         result = evaluate(agent, job.scenario, env_id=env_id, jobs=1, **job.lengths)
+    if run is not None and run.record.kept != run.record.settings.learner:
+        result = replace(result, notes=(*result.notes, f"{job.name} kept {kept(run.record)}."))
     return Outcome(job, replace(result, agent=job.agent), run)
 
 
@@ -155,7 +168,8 @@ def _trained(job: Job, settings: Settings) -> Any:
         return train(job.scenario, **chosen)
     with tempfile.TemporaryDirectory() as folder:
         save_run(job.teacher, Path(folder))
-        agent = train(job.scenario, **chosen | {"warm_start": folder})
+        chosen["warm_start"] = folder
+        agent = train(job.scenario, **chosen)
     # The record names the teacher as the user did.
     record, teacher = agent.run.record, str(settings.warm_start)
     named = {

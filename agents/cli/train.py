@@ -1,9 +1,9 @@
-"""`ridehail train`: train PPO, then compare it with the analytic policies."""
+"""`ridehail train`: train an agent, then compare it with the analytic ones."""
 
 import itertools
 import shlex
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -20,8 +20,14 @@ from .common import (
     print_json,
     progress_bar,
     say,
+    shown_even_if_unsaved,
 )
 from .printing import print_comparison
+
+if TYPE_CHECKING:
+    from ..agent import Agent
+    from ..evaluation.comparison import Comparison
+    from ..trained.agent import TrainedAgent
 
 
 def train(
@@ -36,14 +42,19 @@ def train(
         int | None, typer.Option(min=0, help="Of the training.", show_default="0")
     ] = None,
     steps: Annotated[
-        int | None, typer.Option(min=1, help="Env steps to train for.", show_default="2 million")
+        int | None,
+        typer.Option(min=1, help="Env steps to train for.", show_default="to suit the city"),
+    ] = None,
+    learner: Annotated[
+        str | None,
+        typer.Option(help="ppo, or values for the car values alone.", show_default="ppo"),
     ] = None,
     warm_start: Annotated[
         str | None, typer.Option(metavar="AGENT", help="Imitate this agent first, then improve.")
     ] = None,
     changes: Annotated[
         list[str] | None,
-        typer.Option("--set", metavar="NAME=VALUE", help="Change another setting of PPO."),
+        typer.Option("--set", metavar="NAME=VALUE", help="Change another setting."),
     ] = None,
     out: Annotated[
         Path | None, typer.Option(help="The run's folder.", show_default="a new one in runs/")
@@ -60,42 +71,55 @@ def train(
     jobs: JobsOption = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Train PPO, then compare it with the analytic policies."""
+    """Train an agent, then compare it with the analytic ones."""
     from ..evaluation.comparison import compare
     from ..evaluation.lengths import Lengths
     from ..registry import baseline_names, make_agent
-    from ..report import Section, claim_folder, write_report, write_training_picture
+    from ..report import claim_folder
     from ..report.folder import PICTURE
     from ..runs.folder import RunFolder
     from ..runs.settings import Settings, parse_settings
+    from ..training.account import intention, verdict
+    from ..training.choice import settings_for
 
     def resized(base: Scenario | str) -> Scenario:
         return load_scenario(
             base, fleet_size=fleet_size, market_size=market_size, decision_seconds=decision_seconds
         )
 
-    flags = {"seed": seed, "steps": steps, "warm_start": warm_start}
+    flags = {"seed": seed, "steps": steps, "learner": learner, "warm_start": warm_start}
     settings: dict[str, Any] = parse_settings(changes or [])
     settings |= {name: value for name, value in flags.items() if value is not None}
     city = resized(scenario or "manhattan")
     folder = out or _usual_folder(city, Settings(**settings).seed, reuse=resume or overwrite)
     if resume and (begun := RunFolder(folder).record()):
-        city, settings = resized(scenario or begun.scenario), dict(begun.settings) | settings
+        city = resized(scenario or begun.scenario)
     elif resume:
         say(f"There is nothing to resume in {folder}, so the run starts from the beginning.")
     Lengths.of(city, hours, warmup, reps)  # refuse before any work is done
+    chosen = settings_for(city, settings, RunFolder(folder) if resume else None)
     claim_folder(folder, "train", overwrite or RunFolder(folder).holds_a_run)
-    baselines = [make_agent(name, city) for name in baseline_names(city)]
 
-    from ..training.run import train as train_ppo
+    from ..training import run as training
 
+    say(intention(city, chosen))
+    unsaved = None
     try:
         with progress_bar(f"Training on {city.name}") as progress:
-            agent = train_ppo(
-                city, out=folder, resume=resume, overwrite=overwrite, progress=progress, **settings
-            )
-        agents = [*baselines, agent]
+            try:
+                agent = training.train(
+                    city,
+                    out=folder,
+                    resume=resume,
+                    overwrite=overwrite,
+                    progress=progress,
+                    **settings,
+                )
+            except training.UnsavedRunError as error:
+                agent, unsaved = error.agent, error
+        say(verdict(agent.run.record))
         with progress_bar("Evaluating") as progress:
+            agents = [*(make_agent(name, city) for name in baseline_names(city)), agent]
             comparison = compare(
                 agents, city, progress=progress, hours=hours, warmup=warmup, reps=reps, jobs=jobs
             )
@@ -103,15 +127,43 @@ def train(
         say(f"Stopped. To go on, run: ridehail train --resume --out {shlex.quote(str(folder))}")
         raise
 
-    data = {"command": "train", "run": str(folder), **comparison.to_dict()}
-    section = Section("Results", comparison, agents, {agent.name: agent.run.record.curve_columns()})
-    page = write_report(folder, f"PPO in {city.name}", [section], data)
-    write_training_picture(folder / PICTURE, section)
-    if as_json:
-        print_json(data)
-    else:
-        print_comparison(comparison)
+    summary = agent.run.record.model_dump(include={"kept", "validation_costs"})
+    data = {"command": "train", "run": str(folder), "training": summary, **comparison.to_dict()}
+    with shown_even_if_unsaved(
+        lambda: print_json(data) if as_json else print_comparison(comparison)
+    ):
+        if unsaved is not None:
+            raise unsaved
+        page = _write_report(folder, agent, agents, comparison, data)
     say(f"Saved the agent in {folder}, with results.json, {PICTURE} and {page.name}.")
+
+
+def _write_report(
+    folder: Path,
+    agent: "TrainedAgent",
+    agents: "list[Agent]",
+    comparison: "Comparison",
+    data: dict[str, Any],
+) -> Path:
+    from ..report import Section, write_report, write_training_picture
+    from ..report.car_values import value_figures
+    from ..report.folder import PICTURE
+    from ..training.account import intention, verdict
+
+    record, city = agent.run.record, comparison.scenario
+    section = Section(
+        "Results",
+        comparison,
+        agents,
+        {agent.name: record.curve_columns()},
+        checked_curves={agent.name: record.check_columns()},
+        figures=value_figures(agent) if record.settings.learns_values else (),
+        text=f"{intention(city, record.settings)}\n\n{verdict(record)}",
+    )
+    title = "PPO" if record.settings.learner == "ppo" else "Car values"
+    page = write_report(folder, f"{title} in {city.name}", [section], data)
+    write_training_picture(folder / PICTURE, section)
+    return page
 
 
 def _usual_folder(city: Scenario, seed: int, reuse: bool) -> Path:

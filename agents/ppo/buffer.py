@@ -63,15 +63,10 @@ class QuietBuffer(AverageRewardBuffer):
         periods = np.concatenate([trace.period for trace in view.traces])
         luck = np.zeros_like(errors)
         if self._luck is not None:
+            seen = np.concatenate([trace.seen for trace in view.traces], dtype=np.float32)
             surprises = np.concatenate([trace.surprises for trace in view.traces], dtype=np.float32)
-            priorities = self.actions[..., view.network.region_count :]
-            middle = view.network.priority_levels / 2 * view.hybrid
-            seen = np.concatenate([self.observations, priorities - middle], axis=-1)
             in_fares = (errors - _mean_by_period(errors, periods)) * view.fares_per_unit
-            luck = self._luck.explain(
-                seen.reshape(len(errors), -1), surprises.reshape(len(errors), -1), in_fares
-            )
-            luck /= view.fares_per_unit
+            luck = self._luck.explain(seen, surprises, in_fares) / view.fares_per_unit
         view.traces.clear()
         gain = _mean_by_period(errors - luck, periods) if self.gamma == 1 else 0
         return (luck + gain).reshape(self.rewards.shape)

@@ -8,30 +8,33 @@ from ridehail_env import action_to_dollars
 from ridehail_env.toolkit import Floats32
 
 from ..agent import Agent
-from ..trained.actor import PRICE_UNIT
-from .view import LearnerView
+from ..trained.actor import MOVE_UNIT, PRICE_UNIT
+from .whole_city import WholeCityView
 
 EXAMPLES, UPDATES, BATCH = 250_000, 2000, 512
 
 
 def imitate(
-    policy: ActorCriticPolicy, view: LearnerView, teacher: Agent, log_std: torch.Tensor
+    policy: ActorCriticPolicy, view: WholeCityView, teacher: Agent, log_std: torch.Tensor
 ) -> Floats32:
     """Let the teacher drive, learn what it did, and return the features where it stopped.
 
     Its prices are shaken as the learner's will be, so that the lesson covers the same states.
     """
     network, regions = view.network, view.network.region_count
+    stds = log_std.exp().numpy()
     features, seen, taught = view.see(view.observations), [], []
     for _ in range(-(-EXAMPLES // view.num_envs)):
         action, _ = teacher.predict(view.observations)
         markups = action_to_dollars(action["price"], teacher.scenario) / network.price - 1
         seen.append(features)
-        taught.append(
-            np.hstack([markups / PRICE_UNIT, action["dispatch"] - network.priority_levels / 2])
-        )
-        markups += (torch.randn(markups.shape) * log_std[:regions].exp()).numpy()
-        features = np.asarray(view.step(np.hstack([markups, action["dispatch"]]))[0])
+        priorities, moves = action["dispatch"], action.get("move", markups[:, :0])
+        # A link that the teacher leaves alone must stay shut in spite of the noise.
+        entries = np.where(moves > 0, moves, -3 * stds[len(stds) - network.link_count :])
+        centres = priorities - network.priority_levels / 2
+        taught.append(np.hstack([markups / PRICE_UNIT, centres, entries / MOVE_UNIT]))
+        markups += torch.randn(markups.shape).numpy() * stds[:regions]
+        features = np.asarray(view.step(np.hstack([markups, priorities, moves]))[0])
     view.traces.clear()
     view.recent_cost()
 

@@ -14,12 +14,15 @@ from torch import Tensor, nn
 
 from ridehail_env.toolkit import Floats32
 
-BATCH, LEARNING_RATE = 1024, 3e-3
+LEARNING_RATE = 3e-3
 
 
 class LuckModel(nn.Module):
-    def __init__(self, inputs: int, surprises: int, width: int = 64) -> None:
+    """A step's inputs and surprises are one row each, or one for each region."""
+
+    def __init__(self, inputs: int, surprises: int, width: int = 64, batch: int = 1024) -> None:
         super().__init__()
+        self._batch = batch
         self.worth = nn.Sequential(*create_mlp(inputs, surprises, [width, width], nn.ReLU))
         for parameter in self.worth[-1].parameters():
             nn.init.zeros_(parameter)
@@ -35,10 +38,11 @@ class LuckModel(nn.Module):
         """
         luck = []
         columns = (
-            torch.split(torch.from_numpy(array), BATCH) for array in (inputs, surprises, errors)
+            torch.split(torch.from_numpy(array), self._batch)
+            for array in (inputs, surprises, errors)
         )
         for seen, surprise, error in zip(*columns, strict=True):
-            explained: Tensor = (self.worth(seen) * surprise).sum(1)
+            explained: Tensor = (self.worth(seen) * surprise).flatten(1).sum(1)
             luck.append(explained.detach().numpy())
             self.optimizer.zero_grad()
             (error - explained).square().mean().backward()

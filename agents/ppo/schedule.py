@@ -6,9 +6,11 @@ from ridehail_env import Scenario
 from ridehail_env.toolkit import Floats, network_of
 
 from ..runs.settings import Settings
+from ..values.rule import NUDGE_UNITS, NUDGES
 
 STEPS_PER_TRIP = 40  # at the start,
 MOST_CUSTOMERS_PER_STEP = 250  # unless that makes a step too slow to simulate
+MOVES_PER_TRIP = 1.5  # the noise in an idle car's moves, over all of its region's links
 
 
 class Schedule:
@@ -32,11 +34,18 @@ class Schedule:
         return float(self._seconds * self._stretch**left)
 
     def std(self, progress: float) -> Floats:
-        """The standard deviation of each price, then of each priority."""
+        """The standard deviation of each entry of the policy's action."""
         network, settings = self._network, self._settings
+        hours = self.step_seconds(progress) / 3600
         # Price noise should move a step's demand by a fixed share of what chance moves it anyway.
-        customers = self._demand * self.step_seconds(progress) / 3600
-        prices = settings.price_std / np.sqrt(np.maximum(customers, 0.5))
-        level = 1.0 if settings.policy == "hybrid" else 2 / network.priority_levels
-        priorities = np.full(network.activity_count, settings.priority_std * level)
-        return np.asarray(np.concatenate([prices, priorities]) * settings.final_std**progress)
+        prices = settings.price_std / np.sqrt(np.maximum(self._demand * hours, 0.5))
+        if settings.policy == "regional":
+            stds = np.full((network.region_count, NUDGES), settings.priority_std)
+            stds[:, 0] = prices / NUDGE_UNITS[0]
+        else:
+            level = 1.0 if settings.policy == "hybrid" else 2 / network.priority_levels
+            priorities = np.full(network.activity_count, settings.priority_std * level)
+            rivals = np.bincount(network.link_origin)[network.link_origin]
+            moves = MOVES_PER_TRIP * min(hours / network.mean_trip_hours(), 0.2) / rivals
+            stds = np.concatenate([prices, priorities, moves])
+        return np.asarray(stds.ravel() * settings.final_std**progress)

@@ -1,4 +1,4 @@
-"""The baseline that a newcomer would try first: stock PPO on `RideHailFlat-v0`."""
+"""The baseline: Stable-Baselines3's PPO as it comes, set up as a careful user would."""
 
 import torch
 from stable_baselines3 import PPO
@@ -6,24 +6,39 @@ from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.vec_env import VecNormalize
 
 from ridehail_env import Scenario
+from ridehail_env.toolkit import network_of
 
 from ..seeds import Purpose, derive_seed
 from .adapter import NativeVecEnv
 
 ENV_ID = "RideHailFlat-v0"
+ENVS, ROLLOUT_STEPS = 64, 64
 
 
-def train_stock(scenario: Scenario, seed: int, steps: int) -> PPO:
-    """Every default of Stable-Baselines3, on 16 envs with rewards normalised as its guide advises.
+def train_stock(scenario: Scenario, seed: int, steps: int, env_id: str = ENV_ID) -> PPO:
+    """With normalised observations and rewards, a discount that looks two trips ahead, modest
+    noise, large batches and a falling learning rate.
 
     Stable-Baselines3 seeds the global generators, so run this where nothing else needs them.
     """
+    steps_per_trip = 3600 * network_of(scenario).mean_trip_hours() / scenario.decision_seconds
+    discount = 1 - 1 / max(2 * steps_per_trip, 10)
     threads = torch.get_num_threads()
     torch.set_num_threads(1)
     try:
-        envs = VecNormalize(NativeVecEnv(ENV_ID, 16, scenario=scenario), norm_obs=False)
+        envs = VecNormalize(NativeVecEnv(env_id, ENVS, scenario=scenario), gamma=discount)
         model = PPO(
-            "MlpPolicy", envs, seed=derive_seed(seed, Purpose.LEARNER) % 2**31, device="cpu"
+            "MlpPolicy",
+            envs,
+            learning_rate=lambda left: 1e-3 * left,
+            n_steps=ROLLOUT_STEPS,
+            batch_size=512,
+            n_epochs=4,
+            gamma=discount,
+            gae_lambda=0.9,
+            policy_kwargs={"log_std_init": -2.0},
+            seed=derive_seed(seed, Purpose.LEARNER) % 2**31,
+            device="cpu",
         )
         envs.seed(derive_seed(seed, Purpose.TRAINING))
         model.set_logger(Logger(None, []))

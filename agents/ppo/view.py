@@ -1,6 +1,7 @@
-"""The city as the learner meets it: features for observations, and rewards of a handy size."""
+"""The city as PPO meets it: a continuing task, with rewards of a handy size."""
 
 import math
+from abc import abstractmethod
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,29 +10,30 @@ from numpy.typing import NDArray
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn, VecEnvWrapper
 
 from ridehail_env import Scenario
-from ridehail_env.toolkit import Floats, Floats32, Ints, markup_action, network_of, read
+from ridehail_env.toolkit import Floats, Floats32, Ints, Observed, network_of, read
 
-from ..planning.fluid_program import average_fare
 from ..runs.settings import Settings
-from ..trained.actor import keep_local_open
-from ..trained.features import Features
+from ..runs.starts import demand_option
+from ..values.plan import units
 from .adapter import NativeVecEnv
+from .luck import LuckModel
 
 
 class Trace(NamedTuple):
     """What the rollout buffer does not keep of a step."""
 
     period: Ints
+    seen: Floats32
+    """What the worth of luck may depend on."""
     surprises: Floats
 
 
 class LearnerView(VecEnvWrapper):
-    """Envs that never truncate, since the task is a continuing one."""
+    """Envs that never truncate. A subclass says what its policy sees, and what its actions mean."""
 
-    def __init__(self, scenario: Scenario, settings: Settings) -> None:
-        self.hybrid = settings.policy == "hybrid"
+    def __init__(self, scenario: Scenario, settings: Settings, env_id: str = "RideHail-v0") -> None:
         self.native = NativeVecEnv(
-            "RideHail-v0" if self.hybrid else "RideHailFlat-v0",
+            env_id,
             settings.envs,
             scenario=scenario,
             reward=settings.reward,
@@ -39,41 +41,61 @@ class LearnerView(VecEnvWrapper):
             surprises=True,
         )
         self.network = network = network_of(scenario)
-        self.features = Features(network)
+        self.surprise_kinds = 2 + network.per_pair
         # Relative values come to a fraction of a fare for each of the √n cars by which queues vary.
         self.fares_per_unit = 0.3 * math.sqrt(network.fleet_size)
-        self._reward_unit = np.float32(average_fare(network) * self.fares_per_unit)
+        self._reward_unit = np.float32(units(network)[0] * self.fares_per_unit)
         self._steps_per_hour = 3600 / scenario.decision_seconds
+        self._demand_spread = settings.demand_spread
         self.traces: list[Trace] = []
         self._costs: list[float] = []
-        actions: Any = self.native.action_space
-        high = actions.high.copy()
-        if self.hybrid:
-            high[: network.region_count] = network.curve.top_price - 1
-        features = spaces.Box(-np.inf, np.inf, (self.features.size,))
-        super().__init__(self.native, features, spaces.Box(actions.low, high))
+        super().__init__(self.native, *self._spaces())
+
+    @abstractmethod
+    def _spaces(self) -> tuple[spaces.Space[Any], spaces.Space[Any]]:
+        """Of what the policy sees, and of its actions."""
+
+    @abstractmethod
+    def _features(self, observed: Observed) -> Floats32: ...
+
+    @abstractmethod
+    def _decode(self, actions: NDArray[Any]) -> tuple[NDArray[Any], Floats32]:
+        """The native env's actions, and the inputs of the luck model."""
+
+    @abstractmethod
+    def luck_model(self) -> LuckModel: ...
+
+    def _arranged(self, surprises: Floats) -> Floats:
+        """(envs, kinds, I) surprises, in the shape of the luck model's outputs."""
+        return surprises.reshape(len(surprises), -1)
+
+    @abstractmethod
+    def policy(self) -> tuple[Any, dict[str, Any]]:
+        """The policy's class and arguments."""
 
     def reset(self) -> Floats32:
         return self.see(self.native.reset())
 
     def see(self, observations: Any) -> Floats32:
-        observed = read(observations, self.network)
-        self.observations, self._period = observations, observed.period
-        return self.features(observed)
+        self.observations, self._observed = observations, read(observations, self.network)
+        return self._features(self._observed)
 
     def step_async(self, actions: NDArray[Any]) -> None:
-        regions, actions = self.network.region_count, actions.copy()
-        if self.hybrid:  # the policy chooses markups, which have no kink at 0 as actions may
-            actions[:, :regions] = markup_action(actions[:, :regions], self.network)
-        lowest_open = 1 if self.hybrid else 3 / self.network.priority_levels - 1
-        keep_local_open(actions[:, regions:], regions, lowest_open)
-        self.native.step_async(actions)
+        native_actions, self._seen = self._decode(actions)
+        self.native.step_async(native_actions)
 
     def step_wait(self) -> VecEnvStepReturn:
         observations, rewards, dones, infos = self.native.step_wait()
-        self.traces.append(Trace(self._period, self.native.last_info["surprises"]))
+        surprises = self._arranged(self.native.last_info["surprises"])
+        self.traces.append(Trace(self._observed.period, self._seen, surprises))
         self._costs.append(-float(rewards.mean()))
         return self.see(observations), rewards / self._reward_unit, dones, infos
+
+    def vary_demand(self, random: np.random.Generator) -> Floats32:
+        """Begin every env anew, each on a day of its own."""
+        starts = (demand_option(self._demand_spread, random) for _ in range(self.num_envs))
+        restart = self.native.envs.restart
+        return self.see(np.array([restart(env, start, random) for env, start in enumerate(starts)]))
 
     def restart_two(self, random: np.random.Generator) -> Floats32:
         """Begin one env as an episode would, and one with its idle cars scattered at random.
@@ -83,12 +105,14 @@ class LearnerView(VecEnvWrapper):
         network, envs = self.network, self.native.envs
         observations = self.observations.copy()
         usual, scattered = random.integers(self.num_envs, size=2)
-        observations[usual] = envs.restart(usual, None, random)
+        day = demand_option(self._demand_spread, random)
+        observations[usual] = envs.restart(usual, day, random)
         idle = read(observations[usual], network).idle
         most = min(network.fleet_size, max(idle.sum(), 3 * math.sqrt(network.fleet_size)))
         shares = random.dirichlet(np.full(network.region_count, 0.5))
         start = {"idle": random.multinomial(random.integers(int(most) + 1), shares)}
-        observations[scattered] = envs.restart(scattered, start, random)
+        day = demand_option(self._demand_spread, random)
+        observations[scattered] = envs.restart(scattered, start | day, random)
         return self.see(observations)
 
     def set_step_seconds(self, seconds: float) -> None:

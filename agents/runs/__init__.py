@@ -1,1 +1,1 @@
-"""What every learner shares: a run's settings, folder, log and saved format. It needs no torch."""
+"""What every learner shares: a run's settings, folder, log and saved format."""

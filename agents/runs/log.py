@@ -1,5 +1,6 @@
 """A run's log: one row for each rollout, in CSV and, if it is installed, for TensorBoard."""
 
+from contextlib import suppress
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -17,6 +18,7 @@ class TrainingLog:
     def __init__(self, folder: Path | None, earlier: Floats | None = None) -> None:
         self._folder = folder
         self._rows: list[list[float]] = [] if earlier is None else earlier.tolist()
+        self._unshown: list[dict[str, float]] = []
         self._board: Any = None
         if folder is not None and find_spec("tensorboard"):
             from torch.utils.tensorboard import SummaryWriter
@@ -26,10 +28,12 @@ class TrainingLog:
             self._board = SummaryWriter(str(folder / TENSORBOARD), purge_step=purge_step)
 
     def add(self, row: dict[str, float]) -> None:
-        self._rows.append([row[name] for name in COLUMNS])
-        if self._board is not None:
-            for name in COLUMNS[1:]:
-                self._board.add_scalar(f"train/{name}", row[name], int(row["steps"]))
+        """A row of the car-value learner lacks the columns that are PPO's alone."""
+        self._rows.append([row.get(name, np.nan) for name in COLUMNS])
+        self._unshown.append(row)
+
+    def __len__(self) -> int:
+        return len(self._rows)
 
     def table(self) -> Floats:
         return np.array(self._rows)
@@ -44,8 +48,13 @@ class TrainingLog:
             with replacing(self._folder / LOG) as draft:
                 np.savetxt(draft, self.table(), "%.12g", ",", header=",".join(COLUMNS), comments="")
         if self._board is not None:
+            for row in self._unshown:
+                for name in row.keys() - {"steps"}:
+                    self._board.add_scalar(f"train/{name}", row[name], int(row["steps"]))
             self._board.flush()
+        self._unshown.clear()
 
     def close(self) -> None:
         if self._board is not None:
-            self._board.close()
+            with suppress(OSError):  # a full disk has been met and reported before
+                self._board.close()

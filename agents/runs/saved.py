@@ -1,7 +1,7 @@
 """A training run on disk. Nothing in it is pickled.
 
 run.json         format version, scenario, settings, library versions, learning curve
-weights.npz      the policy's arrays; its checksum is in run.json
+weights.npz      the arrays of each stage; its checksum is in run.json
 checkpoint.npz   while the run is unfinished: all that is needed to continue it
 """
 
@@ -25,6 +25,9 @@ FORMAT_VERSION = 1
 RUN, WEIGHTS, CHECKPOINT = "run.json", "weights.npz", "checkpoint.npz"
 LIBRARIES = ("ridehail", "gymnasium", "stable-baselines3", "torch", "numba", "numpy")
 
+Stage = Literal["start", "values", "ppo"]
+"""The car values that a run began with, those that it learned, and what PPO learned."""
+
 
 class Record(BaseModel):
     """The JSON half of a run or a checkpoint."""
@@ -44,8 +47,10 @@ class Record(BaseModel):
     """Steps, and the cost per hour of the policy of that moment, acting without noise."""
     train_seconds: float
     priorities: Literal["greedy", "sampled"] = "greedy"
+    kept: Stage = "ppo"
+    """The stage that acts."""
     validation_costs: dict[str, float] = {}
-    """By which `priorities` was chosen."""
+    """Of `start`, `values`, and PPO's `greedy` and `sampled`, as far as the run has them."""
     weights_sha256: str = ""
 
     def check_columns(self) -> tuple[list[int], list[float]]:

@@ -14,7 +14,12 @@ Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
 
 
 class Settings(BaseModel):
-    """The defaults suit any city: rewards, features and exploration are scaled to it."""
+    """A recipe in full. `train` chooses by the city whatever it is not given.
+
+    The defaults here are those of PPO with one network for the whole city. The car-value learner
+    has `seed`, `steps`, `envs`, `rollout_steps`, `learning_rate`, `value_start` and
+    `demand_spread`.
+    """
 
     model_config = ConfigDict(frozen=True, extra="forbid")
 
@@ -23,6 +28,13 @@ class Settings(BaseModel):
     """Env steps, rounded up to whole rollouts."""
     warm_start: str | None = None
     """An agent to imitate before learning."""
+    learner: Literal["ppo", "values"] = "ppo"
+    value_steps: Annotated[int, Field(ge=0)] = 0
+    """Env steps in which car values are learned before PPO begins."""
+    value_start: Literal["shipped", "scratch"] = "shipped"
+    """Whether car values begin as those that ship for any city."""
+    demand_spread: Annotated[float, Field(ge=0, le=1)] = 0.0
+    """Train on days whose demand is scaled at random, with this coefficient of variation."""
 
     envs: Annotated[int, Field(ge=1)] = 256
     rollout_steps: Annotated[int, Field(ge=2, le=10_000)] = 32
@@ -31,7 +43,7 @@ class Settings(BaseModel):
     learning_rate: Positive = 4e-3
     """At the start. It falls evenly to 0."""
     width: Annotated[int, Field(ge=1, le=2048)] = 128
-    """Of both hidden layers, in the actor and in the critic."""
+    """Of both hidden layers, in the actor and in the critic; not of the regional policy."""
     actor_lambda: Fraction = 0.3
     """GAE's λ for advantages: low, since later steps add more noise than knowledge."""
     critic_lambda: Fraction = 0.9
@@ -41,15 +53,16 @@ class Settings(BaseModel):
     price_std: Positive = 0.22
     """In nominal prices, where a region has one customer a step. """
     priority_std: Positive = 0.6
-    """In levels."""
+    """In levels; for the regional policy, in the units of its other nudges."""
     final_std: Positive = 0.5
     """The share of both deviations that is left at the end."""
 
     discount: Annotated[float, Field(gt=0, le=1)] = 1.0
     """1 is the average-reward objective."""
     reward: Literal["expected", "realized"] = "expected"
-    policy: Literal["hybrid", "flat"] = "hybrid"
-    """`flat` is a plain Gaussian over the action of `RideHailFlat-v0`."""
+    policy: Literal["hybrid", "flat", "regional"] = "hybrid"
+    """`flat` is a plain Gaussian over the action of `RideHailFlat-v0`. `regional` is one network
+    for each region, which nudges what the car values would do."""
     control_variates: bool = True
 
     def __init__(self, /, **fields: Any) -> None:
@@ -64,6 +77,10 @@ class Settings(BaseModel):
             raise InputError(f"The setting {name} {expected}, not {problem['input']!r}.") from None
         if self.rollout_size > MAX_ROLLOUT:
             raise InputError(f"envs × rollout_steps may be at most {MAX_ROLLOUT:,}.")
+
+    @property
+    def learns_values(self) -> bool:
+        return self.learner == "values" or self.value_steps > 0
 
     @property
     def rollout_size(self) -> int:

@@ -6,16 +6,18 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import ndtr
 
 from ridehail_env.toolkit import Floats32, Ints, Network, bin_priorities, markup_action
 
 PRICE_UNIT = 0.2  # an output of 1 raises a price by this share of the nominal one
+MOVE_UNIT = 0.05  # and sends this share of the idle cars along a link
 LAYERS = ("mlp_extractor.policy_net.0", "mlp_extractor.policy_net.2", "action_net")
 
 
 def actor_shapes(features: int, width: int, network: Network) -> dict[str, tuple[int, ...]]:
     """The arrays that the actor needs, named as in the torch policy."""
-    outputs = network.region_count + network.activity_count
+    outputs = network.region_count + network.activity_count + network.link_count
     shapes: dict[str, tuple[int, ...]] = {"log_std": (outputs,)}
     for layer, (fan_in, fan_out) in zip(
         LAYERS, pairwise([features, width, width, outputs]), strict=True
@@ -37,19 +39,20 @@ class Actor:
         self._layers = [
             (weights[f"{name}.weight"].T.copy(), weights[f"{name}.bias"]) for name in LAYERS
         ]
-        self._priority_std = np.exp(weights["log_std"][network.region_count :])
+        self._cuts = np.cumsum([network.region_count, network.activity_count])
+        _, self._priority_std, self._move_std = np.split(np.exp(weights["log_std"]), self._cuts)
         self._network, self._flat = network, flat
 
     def __call__(
         self, features: Floats32, random: np.random.Generator | None
-    ) -> tuple[Floats32, Ints]:
-        """Mean prices, and the likeliest priorities or, with `random`, drawn ones."""
+    ) -> tuple[Floats32, Ints, Floats32]:
+        """Mean prices and moves, and the likeliest priorities or, with `random`, drawn ones."""
         values = features
         for weight, bias in self._layers[:-1]:
             values = np.maximum(values @ weight + bias, 0)
         values = values @ self._layers[-1][0] + self._layers[-1][1]
         regions, network = self._network.region_count, self._network
-        prices, centres = values[:, :regions], values[:, regions:]
+        prices, centres, moves = np.split(values, self._cuts, axis=1)
         if self._flat:
             noise = 0 if random is None else random.normal(0, self._priority_std, centres.shape)
             prices, priorities = prices.clip(-1, 1), bin_priorities(centres + noise, network)
@@ -57,7 +60,15 @@ class Actor:
             prices = markup_action(PRICE_UNIT * prices, network)
             priorities = self._from_bell(centres + network.priority_levels / 2, random)
         keep_local_open(priorities, regions, 1)
-        return prices, priorities
+        return prices, priorities, self._mean_share(moves if self._flat else MOVE_UNIT * moves)
+
+    def _mean_share(self, entries: Floats32) -> Floats32:
+        """An entry below 0 moves nothing, so noise moved cars that the mean entry would not."""
+        if not entries.size:
+            return entries
+        z = entries / self._move_std
+        shares = self._move_std * (z * ndtr(z) + np.exp(-z * z / 2) / np.sqrt(2 * np.pi))
+        return np.asarray(shares.clip(0, 1), np.float32)
 
     def _from_bell(self, centres: Floats32, random: np.random.Generator | None) -> Ints:
         levels = self._network.priority_levels

@@ -5,10 +5,17 @@ from pathlib import Path
 import numpy as np
 
 from ridehail_env import InputError, Scenario, builtin_scenarios, load_scenario
-from ridehail_env.toolkit import Floats32, Ints, Observed
+from ridehail_env.toolkit import Network, Observed
 
-from ..agent import Agent, check_same_layout
+from ..agent import Agent, Decision, check_same_layout, transfer_notes
+from ..runs.archive import under
 from ..runs.saved import Run, load_run
+from ..values.drives import DELAYS
+from ..values.general import general_weights
+from ..values.network import shapes
+from ..values.plan import Plan
+from ..values.policy import ValuePolicy
+from ..values.rule import NUDGES
 from .actor import Actor, actor_shapes
 from .features import Features
 
@@ -16,37 +23,73 @@ SHIPPED = Path(__file__).parent / "shipped"
 
 
 class TrainedAgent(Agent):
-    """Sets the policy's mean prices, and the priorities that validation found better."""
+    """Acts by the stage of a run that validation found best, without exploration noise."""
 
-    def __init__(self, run: Run, name: str = "ppo", seed: int | None = None) -> None:
-        record = run.record
-        super().__init__(name, record.scenario, seed)
-        self.run = run
-        self._features = Features(self._network)
-        for key, shape in actor_shapes(
-            self._features.size, record.settings.width, self._network
-        ).items():
-            array = run.weights.get(key)
+    def __init__(self, run: Run, name: str = "", seed: int | None = None) -> None:
+        record, settings = run.record, run.record.settings
+        super().__init__(name or settings.learner, record.scenario, seed)
+        self.run, network = run, self._network
+        self.acts_by_values = record.kept != "ppo" or settings.policy == "regional"
+        if self.acts_by_values:
+            self._policy = self.value_policy()
+            self.work_per_decision += _work(network) * (1.5 if record.kept == "ppo" else 1)
+        else:
+            self._features = Features(network)
+            weights = self._checked("", actor_shapes(self._features.size, settings.width, network))
+            self._actor = Actor(weights, network, settings.policy == "flat")
+        if settings.warm_start and record.kept == "ppo":
+            self.notes = (f"It began by imitating {settings.warm_start}, not from scratch.",)
+
+    def value_policy(self) -> ValuePolicy:
+        """Of a run that has car values. They are the learned ones, unless it kept its start."""
+        record, regions = self.run.record, self._network.region_count
+        learned = record.settings.learns_values and record.kept != "start"
+        values = self._checked("values" if learned else "start", shapes(regions, len(DELAYS)))
+        nudged = record.kept == "ppo" and record.settings.policy == "regional"
+        policy = ValuePolicy(
+            self.scenario, Plan(**self._checked("plan", Plan.shapes(self._network)))
+        )
+        policy.use(values, self._checked("nudges", shapes(regions, NUDGES)) if nudged else None)
+        return policy
+
+    def _checked(self, folder: str, wanted: dict[str, tuple[int, ...]]) -> dict[str, np.ndarray]:
+        arrays = under(self.run.weights, folder) if folder else self.run.weights
+        for key, shape in wanted.items():
+            array, damaged = arrays.get(key), f"The agent {self.name} is damaged: {key}"
             if array is None or array.shape != shape or array.dtype != np.float32:
-                raise InputError(f"The agent {name} is damaged: {key} does not fit its scenario.")
+                raise InputError(f"{damaged} does not fit its scenario.")
             if not np.isfinite(array).all():
-                raise InputError(f"The agent {name} is damaged: {key} is not finite.")
-        self._actor = Actor(run.weights, self._network, record.settings.policy == "flat")
-        if record.settings.warm_start:
-            self.notes = (f"It began by imitating {record.settings.warm_start}, not from scratch.",)
+                raise InputError(f"{damaged} is not finite.")
+        return {key: arrays[key] for key in wanted}
 
-    def _decide(self, observed: Observed) -> tuple[Floats32, Ints]:
+    def _decide(self, observed: Observed) -> Decision:
+        if self.acts_by_values:
+            return self._policy(observed)
         sampled = self.run.record.priorities == "sampled"
         return self._actor(self._features(observed), self._random if sampled else None)
+
+
+class GeneralAgent(Agent):
+    """`values`: acts in any city, by the car values that were learned on many generated ones."""
+
+    def __init__(self, scenario: Scenario, seed: int | None = None) -> None:
+        super().__init__("values", scenario, seed)
+        self._policy = ValuePolicy(scenario, Plan.of(self._network))
+        self._policy.use(general_weights(self._network))
+        self.work_per_decision += _work(self._network)
+
+    def _decide(self, observed: Observed) -> Decision:
+        return self._policy(observed)
+
+
+def _work(network: Network) -> float:
+    return 8e-7 * network.region_count
 
 
 def load_agent(folder: Path, scenario: Scenario, seed: int | None, name: str = "") -> TrainedAgent:
     agent = TrainedAgent(load_run(folder), name or str(folder), seed)
     check_same_layout(agent.name, agent.scenario, scenario)
-    if _substance(agent.scenario) != _substance(scenario):
-        agent.notes += (
-            f"It was trained on {agent.scenario.name!r} with other figures than these.",
-        )
+    agent.notes += transfer_notes(agent.name, agent.scenario, scenario)
     return agent
 
 

@@ -24,7 +24,8 @@ class Features:
             [demand.clip(max=3), *(np.roll(total, -k) for k in range(3))]
         )
         regions = network.region_count
-        self.size = 3 * (regions + 1) + network.per_pair * regions + network.hourly * (regions + 8)
+        self.size = 3 * (regions + 1) + network.hourly * (regions + 8)
+        self.size += (network.per_pair + network.due_horizons) * regions
 
     def __call__(self, observed: Observed) -> Floats32:
         idle = np.column_stack([observed.idle, observed.idle.sum(axis=1)]).astype(np.float32)
@@ -35,6 +36,9 @@ class Features:
         ]
         if observed.heading is not None:
             columns.append((observed.heading - self._usual_heading) / self._heading_scale)
+        if observed.due is not None:
+            due = np.arcsinh(observed.due / (self._usual_heading + 1) * 2) - 1
+            columns.append(due.reshape(len(due), -1))
         if self._hourly:
             period = observed.period
             angles = observed.hour[:, None] * (np.arange(1, 3) * np.pi / 12)

@@ -1,23 +1,17 @@
-"""A whole training run: start or resume, checkpoints, logs, and the final choice of priorities."""
+"""A whole training run: start or resume, checkpoints, logs, and the choice of the best stage."""
 
 import os
-import shlex
 import time
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ridehail_env import InputError, Scenario, builtin_scenarios, load_scenario
+from ridehail_env import InputError, Scenario, load_scenario
 from ridehail_env.toolkit import ScenarioLike
 
-from ..evaluation import evaluate
-from ..evaluation.lengths import Lengths
-from ..evaluation.result import mean_and_ci95
-from ..ppo.learner import Learner
-from ..registry import make_agent
 from ..runs.folder import RunFolder
 from ..runs.log import TrainingLog
 from ..runs.saved import (
@@ -30,12 +24,22 @@ from ..runs.saved import (
     save_run,
 )
 from ..runs.settings import Settings
-from ..seeds import Purpose, derive_seed
 from ..trained.agent import TrainedAgent
+from .account import command
+from .choice import settings_for
+from .stages import Stages
+from .validation import Validation
 
 CHECKPOINT_SECONDS = 10.0
 CURVE_POINTS = 100
-VALIDATION_REPS = 128
+ROLLOUTS_PER_CHECK, MOST_CHECKS = 40, 6  # in each stage, of the policy without its noise
+VALIDATION_SHARE = 0.1  # of the progress
+
+
+class UnsavedRunError(InputError):
+    """The run has ended, but its folder would not take it."""
+
+    agent: TrainedAgent
 
 
 def train(
@@ -47,111 +51,118 @@ def train(
     progress: Callable[[float], None] | None = None,
     **settings: Any,
 ) -> TrainedAgent:
-    """Train PPO on a city and return the agent. Equal settings give equal weights on one machine.
+    """Train on a city and return the agent. Equal settings give equal weights on one machine.
 
     Args:
         out: a folder for checkpoints, logs and the finished run.
         resume: continue the run in `out`, which must have this scenario and these settings.
         overwrite: replace the run in `out`.
         progress: called with the fraction done.
-        settings: any field of `Settings`, such as `seed`, `steps` or `warm_start`.
+        settings: any field of `Settings`, such as `seed`, `steps`, `learner` or `warm_start`.
+            The others are chosen to suit the city.
     """
-    city, chosen = load_scenario(scenario), Settings(**settings)
+    city = load_scenario(scenario)
     if out is None and resume:
         raise InputError("To resume a run, give its folder.")
-    if chosen.warm_start is not None and chosen.policy != "hybrid":
-        raise InputError("A warm start needs the hybrid policy.")
+    chosen = settings_for(
+        city, settings, RunFolder(Path(out)) if out is not None and resume else None
+    )
     with ExitStack() as cleanup:
         folder = None if out is None else cleanup.enter_context(RunFolder(Path(out)))
         if folder is not None:
             folder.check(city, chosen, resume, overwrite)
             if resume and folder.finished:
                 return TrainedAgent(load_run(folder.path))
-        path = None if folder is None else folder.path
-        learner, log, seconds = _begin(city, chosen, folder, resume)
-        cleanup.callback(log.close)
-        started, saved = time.monotonic() - seconds, -np.inf
+        training = _Training(city, chosen, folder, resume)
+        cleanup.callback(training.log.close)
+        return training.finish(progress or (lambda _: None))
 
-        def record() -> Record:
-            return Record(
+
+class _Training:
+    def __init__(
+        self, city: Scenario, settings: Settings, folder: RunFolder | None, resume: bool
+    ) -> None:
+        self._started, self._path = time.monotonic(), None if folder is None else folder.path
+        self._stages = Stages(city, settings)
+        self._validation = Validation(city, settings.seed, self._stages.steps[-1])
+        if folder is not None and resume and folder.checkpoint is not None:
+            self._begun, arrays = folder.checkpoint
+            try:
+                self._stages.restore(arrays, len(arrays["log"]))
+            except (KeyError, ValueError, TypeError, RuntimeError) as error:
+                raise InputError(f"{folder.path / CHECKPOINT} is damaged: {error}.") from None
+            self.log = TrainingLog(self._path, arrays["log"])
+        else:
+            self._stages.begin()
+            self._begun = Record(
                 scenario=city,
-                settings=chosen,
-                command=_command(city, chosen),
-                versions=library_versions(),
-                curve=log.curve(CURVE_POINTS),
-                train_seconds=round(time.monotonic() - started, 1),
+                settings=settings,
+                command=command(city, settings),
+                versions={},
+                curve=[],
+                train_seconds=0,
             )
+            if folder is not None:
+                folder.clear()  # only now, when nothing that the user typed can still be refused
+            self.log = TrainingLog(self._path)
+        self._checks, self._versions = list(self._begun.checks), library_versions()
 
-        while learner.rollouts_done < chosen.rollouts:
-            log.add(learner.advance())
-            last = learner.rollouts_done == chosen.rollouts
-            if path is not None and (last or time.monotonic() - saved >= CHECKPOINT_SECONDS):
-                save_checkpoint(record(), learner.snapshot() | {"log": log.table()}, path)
-                log.flush()
+    def finish(self, progress: Callable[[float], None]) -> TrainedAgent:
+        stages, log, saved = self._stages, self.log, -np.inf
+        while len(log) < len(stages.steps):
+            log.add({"steps": stages.steps[len(log)], **stages.advance()})
+            self._check_if_due()
+            if len(log) == len(stages.steps) or time.monotonic() - saved >= CHECKPOINT_SECONDS:
+                self._save_checkpoint()
                 saved = time.monotonic()
-            if progress is not None:
-                progress(learner.rollouts_done / chosen.rollouts)
-        run = _choose_priorities(Run(record(), learner.weights()))
-        if path is not None:
-            save_run(run, path)
-            (path / CHECKPOINT).unlink(missing_ok=True)
-        return TrainedAgent(run)
+            progress((1 - VALIDATION_SHARE) * len(log) / len(stages.steps))
+        run = self._validation.best_of(
+            Run(self._record(), stages.weights()),
+            lambda done: progress(1 - VALIDATION_SHARE * (1 - done)),
+        )
+        agent = TrainedAgent(run)
+        self._save(agent)
+        return agent
 
+    def _record(self) -> Record:
+        changes = {
+            "versions": self._versions,
+            "curve": self.log.curve(CURVE_POINTS),
+            "checks": list(self._checks),
+            "train_seconds": round(self._begun.train_seconds + time.monotonic() - self._started, 1),
+        }
+        return self._begun.model_copy(update=changes)
 
-def _begin(
-    city: Scenario, settings: Settings, folder: RunFolder | None, resume: bool
-) -> tuple[Learner, TrainingLog, float]:
-    """The learner, its log, and the seconds that it has trained so far."""
-    learner = Learner(city, settings)
-    if folder is not None and resume and folder.checkpoint is not None:
-        record, arrays = folder.checkpoint
+    def _check_if_due(self) -> None:
+        stages = self._stages
+        done, rollouts = stages.learner.rollouts_done, stages.leg.settings.rollouts
+        checks = min(MOST_CHECKS, rollouts // ROLLOUTS_PER_CHECK)
+        due = done * checks // rollouts > (done - 1) * checks // rollouts
+        if due and len(self.log) < len(stages.steps):  # validation supplies the last point
+            record = self._record().model_copy(update={"kept": stages.leg.stage})
+            agent = TrainedAgent(Run(record, stages.weights()))
+            costs = self._validation.costs(agent, share=0.25 if agent.acts_by_values else 1.0)
+            self._checks.append((stages.steps[len(self.log) - 1], float(np.mean(costs))))
+
+    def _save_checkpoint(self) -> None:
+        if self._path is not None:
+            # A full disk need not cost the run. If it is still full at the end, that is told.
+            with suppress(OSError):
+                arrays = {**self._stages.snapshot(), "log": self.log.table()}
+                save_checkpoint(self._record(), arrays, self._path)
+                self.log.flush()
+
+    def _save(self, agent: TrainedAgent) -> None:
+        if self._path is None:
+            return
         try:
-            learner.restore(arrays, len(arrays["log"]))
-        except (KeyError, ValueError, RuntimeError) as error:
-            raise InputError(f"{folder.path / CHECKPOINT} is damaged: {error}.") from None
-        return learner, TrainingLog(folder.path, arrays["log"]), record.train_seconds
-    started = time.monotonic()
-    if settings.warm_start is not None:
-        seed = derive_seed(settings.seed, Purpose.TRAINING, Purpose.AGENT_DRAWS)
-        learner.imitate(make_agent(settings.warm_start, city, seed))
-    if folder is not None:
-        folder.clear()  # only now, when nothing that the user typed can still be refused
-    return learner, TrainingLog(None if folder is None else folder.path), time.monotonic() - started
-
-
-def _choose_priorities(run: Run) -> Run:
-    """Greedy priorities are usually better, but a mixture can split a flow in finer shares."""
-    city, settings = run.record.scenario, run.record.settings
-    usual = Lengths.of(city)
-    seed = derive_seed(settings.seed, Purpose.VALIDATION)
-    hours, warmup = usual.warmup * 2, usual.warmup / 2
-    costs = {}
-    for way in ("greedy", "sampled"):
-        agent = TrainedAgent(Run(run.record.model_copy(update={"priorities": way}), run.weights))
-        costs[way] = evaluate(
-            agent,
-            hours=hours,
-            warmup=warmup,
-            reps=min(usual.reps, VALIDATION_REPS),
-            seed=seed,
-            jobs=1,
-        ).costs
-    # The simpler way stays unless the other wins beyond doubt.
-    saving, doubt = mean_and_ci95(np.subtract(costs["greedy"], costs["sampled"]).tolist())
-    choice = {
-        "priorities": "sampled" if saving > doubt else "greedy",
-        "validation_costs": {way: float(np.mean(values)) for way, values in costs.items()},
-    }
-    return Run(run.record.model_copy(update=choice), run.weights)
-
-
-def _command(city: Scenario, settings: Settings) -> str:
-    words = ["ridehail", "train", "--scenario", city.name]
-    if city.name not in builtin_scenarios() or city != load_scenario(city.name):
-        words[-1] = "SCENARIO.toml"  # the record holds it in full
-    for name, value in settings.model_dump(exclude_none=True).items():
-        if name in ("seed", "steps", "warm_start"):
-            words += [f"--{name.replace('_', '-')}", str(value)]
-        elif value != Settings.model_fields[name].default:
-            words += ["--set", f"{name}={value}"]
-    return shlex.join(words)
+            self.log.flush()
+            save_run(agent.run, self._path)
+        except OSError as cause:
+            error = UnsavedRunError(
+                f"The run in {self._path} is not saved. {str(cause).rstrip('.')}. "
+                "Mend that, then --resume it from its last checkpoint."
+            )
+            error.agent = agent
+            raise error from None
+        (self._path / CHECKPOINT).unlink(missing_ok=True)

@@ -1,3 +1,4 @@
+import errno
 import json
 import signal
 import subprocess
@@ -9,7 +10,8 @@ import pytest
 from commandline import ridehail
 from PIL import Image
 
-from ridehail_agents import evaluate, make_agent
+from ridehail_agents import evaluate, make_agent, train
+from ridehail_agents.cli import main
 
 TRAIN_PY = Path(__file__).parents[2] / "train.py"
 CITY = "--scenario village --decision-seconds 300"
@@ -53,6 +55,43 @@ def test_a_stopped_run_resumes_from_its_folder_alone(capsys, tmp_path, how):
     ridehail(capsys, f"train --resume {LENGTHS} --out", tmp_path)
     record = json.loads((tmp_path / "run.json").read_text())
     assert (record["settings"]["seed"], record["curve"][-1][0]) == (3, 40448)
+
+
+def test_the_values_learner_says_what_it_did_and_draws_what_it_learned(capsys, tmp_path):
+    data = json.loads(ridehail(capsys, f"{BRIEF} --learner values --out", tmp_path))
+    assert data["results"][-1]["agent"] == "values"
+    assert list(data["training"]["validation_costs"]) == ["start", "values"]
+    page = (tmp_path / "report.html").read_text("utf-8")
+    for text in (
+        "car values from the shipped ones",
+        "Kept: the",
+        "each region",
+        "Bellman solution",
+    ):
+        assert text in page
+
+    (tmp_path / "notes.txt").write_text("mine")
+    with pytest.raises(KeyboardInterrupt):
+        train("village", out=tmp_path, overwrite=True, envs=2, progress=interrupt)
+    left = {path.name for path in tmp_path.iterdir()} - {".lock", "tensorboard"}
+    assert left == {"checkpoint.npz", "log.csv", "notes.txt"}
+
+
+def interrupt(_):
+    raise KeyboardInterrupt
+
+
+def test_the_table_is_printed_though_the_folder_is_full(capsys, tmp_path, monkeypatch):
+    def full(_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr("os.fsync", full)
+    with pytest.raises(SystemExit, match="2"):
+        main([*BRIEF.split(), "--out", str(tmp_path)])
+    printed, said = capsys.readouterr()
+    assert json.loads(printed)["results"][-1]["agent"] == "ppo"
+    assert f"{tmp_path} is not saved" in said
+    assert "No space left" in said
 
 
 def test_an_unwritable_folder_fails_before_training(capsys, tmp_path, monkeypatch):

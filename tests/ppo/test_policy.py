@@ -55,7 +55,7 @@ def test_the_numpy_actor_equals_the_torch_policy():
     actor = Actor(learner.weights(), network, flat=False)
     features = np.random.default_rng(0).normal(size=(500, 9)).astype(np.float32)
     expected = policy.predict(features, deterministic=True)[0]
-    prices, priorities = actor(features, None)
+    prices, priorities, _ = actor(features, None)
     np.testing.assert_allclose(prices, markup_action(expected[:, :2], network), atol=1e-5)
     np.testing.assert_equal(priorities, np.maximum(expected[:, 2:], [1, 1, 0]))
     assert len(np.unique(priorities)) == 3

@@ -10,6 +10,7 @@ from ridehail_agents import evaluate, make_agent, train
 from ridehail_agents.bounds import exact_optimum
 from ridehail_agents.runs.folder import RunFolder
 from ridehail_agents.training import run as training
+from ridehail_agents.training import validation
 from ridehail_env import InputError
 
 TINY = town(
@@ -31,7 +32,7 @@ def same_weights(one, other):
 
 def interrupt_at(fraction):
     def progress(done):
-        if done >= fraction:
+        if done >= fraction * (1 - training.VALIDATION_SHARE):
             raise KeyboardInterrupt
 
     return progress
@@ -39,7 +40,7 @@ def interrupt_at(fraction):
 
 @pytest.fixture(autouse=True)
 def brief_validation(monkeypatch):
-    monkeypatch.setattr(training, "VALIDATION_REPS", 4)
+    monkeypatch.setattr(validation, "MOST_REPS", 4)
 
 
 def test_ppo_comes_close_to_the_optimum_of_a_tiny_town():
@@ -92,7 +93,8 @@ def test_a_resumed_run_equals_one_that_was_never_stopped(tmp_path, monkeypatch, 
 
     done = []
     resumed = train(DAILY, out=tmp_path, resume=True, progress=done.append, **BRIEF)
-    assert len(done) == 8 * (1 - stop)
+    assert len(done) == 8 * (1 - stop) + 2  # and for each way to set priorities
+    assert done[-1] == 1
     assert same_weights(resumed, train(DAILY, **BRIEF))
     with (tmp_path / "log.csv").open() as log:
         assert [int(row["steps"]) for row in csv.DictReader(log)] == list(range(128, 1025, 128))

@@ -1,0 +1,150 @@
+"""What the network sees of an observation: cars, against what the outlook expects.
+
+Arrays here have the regions first and the batch second, so that passing messages between regions
+is one matrix product.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ridehail_env.toolkit import DUE_MINUTES, Floats32, Ints, Network, Observed, compiled
+
+from .neighbours import compact
+from .outlook import SLOTS_PER_HOUR, Outlook
+from .plan import Plan
+
+COUNT_FEATURES = 10
+
+
+class Counts(NamedTuple):
+    """Features of the cars, with COUNT_FEATURES columns and a row for each region and env."""
+
+    told: Any
+    """Of the region, for what it tells its neighbours."""
+    own: Any
+    """Of the region, for its own values."""
+    near: Any
+    """Of the region with its neighbours."""
+    city: Any
+    """One row for each env."""
+
+
+class Seen(NamedTuple):
+    counts: Counts
+    slots: Ints
+    """Of the day: one for each env, or one for all if the city has no time of day."""
+
+
+class Traits(NamedTuple):
+    """What does not depend on the cars, at some slots of the day."""
+
+    regions: Any
+    """(I, slots, 2 × GROUP_TRAITS) of each region, then of it with its neighbours."""
+    city: Any
+    """(slots, GROUP_TRAITS + CITY_TRAITS)"""
+    hours: Any
+    """(slots,)"""
+
+
+class Features:
+    def __init__(self, network: Network, plan: Plan) -> None:
+        outlook, regions = Outlook(network, plan), network.region_count
+        self._network, self._slots = network, outlook.slots
+        self.sizes = outlook.sizes / outlook.sizes.sum()
+        """(I,) each region's share of the traffic."""
+        traits = outlook.traits()
+        self.traits = Traits(
+            np.concatenate([traits[:regions], traits[regions:-1]], axis=-1),
+            np.hstack([traits[-1], np.tile(outlook.city_traits(), (outlook.slots, 1))]),
+            np.arange(outlook.slots) // SLOTS_PER_HOUR,
+        )
+        """At every slot."""
+        heard = outlook.groups[regions:-1] * np.sqrt(self.sizes)
+        heard /= heard.sum(axis=1, keepdims=True)
+        np.fill_diagonal(heard, 0)
+        self.listening = compact(np.vstack([heard, self.sizes]))
+        """(I + 1, I) the weight that each region, and the city, gives to each region's message."""
+
+        groups = np.vstack([outlook.groups[:regions], outlook.groups])  # as in `Counts`
+        self._groups = compact(groups)
+        due_hours = np.array(DUE_MINUTES) / 60
+        expected = np.array(
+            [
+                1 / outlook.scale,
+                outlook.idle,
+                outlook.idle + outlook.heading,
+                *(outlook.demand * hours for hours in due_hours[1:]),
+            ],
+            np.float32,
+        )
+        self._expected = np.hstack([expected[:, :regions], expected]).transpose(1, 2, 0).copy()
+        trips = network.trip_rates() + 1e-12 * network.demand.max()
+        hours_to = np.average(network.trip_hours, axis=0, weights=trips)
+        self._due_shares = -np.expm1(-due_hours[:, None, None] / hours_to[:, None])
+        self._destination_share = network.destination_share()[:, None]
+
+    def traits_at(self, slots: Ints) -> Traits:
+        regions, city, hours = self.traits
+        return Traits(regions.take(slots, axis=1), city[slots], hours[slots])
+
+    def __call__(self, observed: Observed, one_fewer: bool) -> Seen:
+        """With `one_fewer` each region sees itself without one of its idle cars.
+
+        The network values one more car, and so it then values the last car that is there.
+        """
+        regions = self._network.region_count
+        hours = observed.hour if self._network.hourly else np.zeros(1)
+        # The margin undoes float32 rounding just below a full hour.
+        slots = ((hours + 5e-6) * SLOTS_PER_HOUR).astype(np.int64) % self._slots
+        cars = self._cars(observed)
+        grouped = (self._groups @ cars.reshape(regions, -1)).reshape(-1, *cars.shape[1:])
+        if one_fewer:
+            idle, removed = grouped[..., 0], np.minimum(cars[..., 0], 1)
+            idle[regions : 2 * regions] -= removed
+            idle[2 * regions : -1] -= removed
+            idle[-1] -= np.minimum(idle[-1], 1)
+        features = np.empty((*grouped.shape[:2], COUNT_FEATURES), np.float32)
+        _describe(grouped, self._expected, slots, features)
+        rows, size = features.reshape(-1, COUNT_FEATURES), regions * cars.shape[1]
+        return Seen(Counts(*(rows[part * size : (part + 1) * size] for part in range(4))), slots)
+
+    def _cars(self, observed: Observed) -> Floats32:
+        """(I, batch, 5) idle, heading and due; what the city does not show is taken at its mean."""
+        idle = observed.idle.T
+        cars = np.empty((*idle.shape, 2 + len(DUE_MINUTES)), np.float32)
+        if observed.heading is None:
+            heading = self._destination_share * (self._network.fleet_size - idle.sum(axis=0))
+        else:
+            heading = observed.heading.T
+        cars[..., 0], cars[..., 1] = idle, heading
+        for k, shares in enumerate(self._due_shares):
+            cars[..., 2 + k] = shares * heading if observed.due is None else observed.due[:, k].T
+        return cars
+
+
+@compiled
+def _describe(cars: Floats32, expected: Floats32, slots: Ints, features: Floats32) -> None:
+    for group in range(cars.shape[0]):
+        for env in range(cars.shape[1]):
+            here, usual = cars[group, env], expected[group, slots[min(env, len(slots) - 1)]]
+            idle, heading, per_root, row = here[0], here[1], usual[0], features[group, env]
+            row[0] = 2 / (1 + idle)
+            row[1] = row[0] * row[0] / 2
+            row[2] = 2 / (1 + idle + here[2])
+            row[3] = _squashed(idle) / 2 - 1
+            row[4] = _squashed(idle * per_root)
+            row[5] = _squashed((idle - usual[1]) * per_root)
+            # Chance, which counts in roots, and the tide, which counts in fleets, must both show.
+            excess = (idle + heading - usual[2]) * per_root
+            row[6] = _squashed(excess)
+            row[7] = _squashed(3 * excess * per_root)
+            row[8] = _squashed((idle + here[3] - usual[3]) * per_root)
+            row[9] = _squashed((idle + here[4] - usual[4]) * per_root)
+
+
+@compiled(inline="always")
+def _squashed(value: float) -> Any:
+    """Much like asinh, and several times as fast."""
+    return math.copysign(3 * (np.sqrt(np.sqrt(np.float32(1 + abs(value)))) - 1), value)

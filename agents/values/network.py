@@ -1,0 +1,109 @@
+"""The network that every region shares. The same lines run on NumPy arrays and on torch tensors.
+
+Each region tells its neighbours and the city something of itself. Two layers then turn what it
+knows and hears into its outputs.
+"""
+
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ridehail_env.toolkit import Floats32, compiled
+
+from .features import COUNT_FEATURES, Counts, Traits
+from .neighbours import Matrix
+from .outlook import CITY_TRAITS, GROUP_TRAITS
+
+WIDTH, MESSAGE = 40, 16
+LOCAL = ("region_bias", "hour_bias")
+"""The weights that belong to one city. All others suit any."""
+
+Weights = Mapping[str, Any]
+
+
+class Backdrop(NamedTuple):
+    """The part of the first layers that depends on the time alone: (I, slots, units) each."""
+
+    message: Any
+    hidden: Any
+
+
+def shapes(regions: int, outputs: int) -> dict[str, tuple[int, ...]]:
+    return {
+        "message.traits": (2 * GROUP_TRAITS, MESSAGE),
+        "message.counts": (COUNT_FEATURES, MESSAGE),
+        "message.bias": (MESSAGE,),
+        "first.traits": (2 * GROUP_TRAITS, WIDTH),
+        "first.city_traits": (GROUP_TRAITS + CITY_TRAITS, WIDTH),
+        **{f"first.{group}": (COUNT_FEATURES, WIDTH) for group in ("own", "near", "city")},
+        "first.near_messages": (MESSAGE, WIDTH),
+        "first.city_messages": (MESSAGE, WIDTH),
+        "first.bias": (WIDTH,),
+        "region_bias": (regions, 1, WIDTH),
+        "hour_bias": (24, WIDTH),
+        "second": (WIDTH, WIDTH),
+        "second.bias": (WIDTH,),
+        "last": (WIDTH, outputs),
+        "last.bias": (outputs,),
+    }
+
+
+def fresh_weights(
+    regions: int, outputs: int, random: np.random.Generator, start: Weights | None = None
+) -> dict[str, Floats32]:
+    """Those of `start`, and new ones for whatever it lacks. New ones give outputs of 0."""
+    weights = {}
+    for name, shape in shapes(regions, outputs).items():
+        if start is not None and name in start:
+            weights[name] = np.array(start[name], np.float32)
+        elif name.endswith("bias") or name == "last":
+            weights[name] = np.zeros(shape, np.float32)
+        else:
+            layers_summed = 1 if name == "second" else 4
+            deviation = (layers_summed * shape[0]) ** -0.5
+            weights[name] = random.normal(0, deviation, shape).astype(np.float32)
+    return weights
+
+
+def backdrop(weights: Weights, traits: Traits) -> Backdrop:
+    regions, slots, size = traits.regions.shape
+    rows = traits.regions.reshape(-1, size)
+    citywide = traits.city @ weights["first.city_traits"] + weights["hour_bias"][traits.hours]
+    message = rows @ weights["message.traits"] + weights["message.bias"]
+    hidden = (rows @ weights["first.traits"]).reshape(regions, slots, WIDTH)
+    hidden = hidden + (citywide + weights["first.bias"]) + weights["region_bias"]
+    return Backdrop(message.reshape(regions, slots, MESSAGE), hidden)
+
+
+@compiled
+def _relu(values: Floats32) -> Floats32:
+    """In place. `np.maximum` with a scalar takes as long as the product before it."""
+    flat = values.reshape(-1)
+    for index in range(len(flat)):
+        flat[index] = max(flat[index], np.float32(0))
+    return values
+
+
+def forward(
+    weights: Weights,
+    scene: Backdrop,
+    counts: Counts,
+    listening: Matrix,
+    relu: Callable[[Any], Any] = _relu,
+) -> Any:
+    """(I, batch, outputs). The backdrop has a slot for each env of the batch, or one for all."""
+    regions = len(scene.hidden)
+    told = (counts.told @ weights["message.counts"]).reshape(regions, -1, MESSAGE) + scene.message
+    heard = listening @ relu(told).reshape(regions, -1)
+    citywide = counts.city @ weights["first.city"]
+    citywide += heard[-1].reshape(-1, MESSAGE) @ weights["first.city_messages"]
+    hidden = counts.own @ weights["first.own"]
+    hidden += counts.near @ weights["first.near"]
+    hidden += heard[:-1].reshape(-1, MESSAGE) @ weights["first.near_messages"]
+    hidden = hidden.reshape(regions, -1, WIDTH) + scene.hidden
+    hidden += citywide
+    hidden = relu(hidden).reshape(-1, WIDTH) @ weights["second"]
+    hidden += weights["second.bias"]
+    outputs = relu(hidden) @ weights["last"] + weights["last.bias"]
+    return outputs.reshape(regions, -1, outputs.shape[-1])
