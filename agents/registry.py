@@ -13,7 +13,7 @@ from .agent import Agent
 from .analytic.paired import PAIRED_NAMES, make_paired_agent
 from .analytic.pricing import PRICING_RULES
 from .bounds.optimal_agent import OptimalAgent
-from .planning import PLANNERS
+from .planning import PLANNERS, LookaheadAgent
 from .trained.agent import GeneralAgent, load_agent, shipped_agent
 
 _WHOLE_AGENTS: dict[str, Callable[[Scenario, int | None], Agent]] = {
@@ -22,6 +22,7 @@ _WHOLE_AGENTS: dict[str, Callable[[Scenario, int | None], Agent]] = {
 }
 AGENT_NAMES = (*PRICING_RULES, *PAIRED_NAMES, *_WHOLE_AGENTS)
 """Of the agents that are computed from the scenario."""
+MOST_LOOKAHEAD_REGIONS = 64  # in a table that nobody asked for, since it is slow
 TRAINED_NAMES = ("ppo", "values")
 """Of the trained agents that ship."""
 
@@ -32,18 +33,24 @@ def make_agent(
     seed: int | None = None,
     *,
     safety_stock: int | Sequence[int] = 1,
+    closing_hour: float | None = None,
 ) -> Agent:
     """An agent for a scenario.
 
     Args:
-        name: `PRICING+DISPATCH`, `fluid`, `backpressure`, `optimal`, `ppo` (the trained agent
-            that ships for a built-in scenario), `values` (the one that ships for any), or the
-            folder of a training run.
+        name: `PRICING+DISPATCH`, `fluid`, `backpressure`, `equal`, `lookahead`, `optimal`, `ppo`
+            (the trained agent that ships for a built-in scenario), `values` (the one that ships
+            for any), or the folder of a training run.
         seed: for agents that draw.
         safety_stock: for `dp1`: one number, or one per region.
+        closing_hour: for `lookahead`: the time of day at which the episode ends, if it does.
     """
     city = load_scenario(scenario)
     key = name.lower().replace(" ", "") if isinstance(name, str) else None
+    if closing_hour is not None:
+        if key != "lookahead":
+            raise InputError(f"closing_hour is for lookahead alone, not for {name}.")
+        return LookaheadAgent(city, seed, closing_hour=closing_hour)
     if key in AGENT_NAMES:
         return make_analytic_agent(key, city, seed, safety_stock=safety_stock)
     if key == "values":
@@ -73,8 +80,16 @@ def make_analytic_agent(
 
 
 def baseline_names(scenario: Scenario) -> tuple[str, ...]:
-    """The analytic agents to set beside a learner. Beyond the paper's model there are two more."""
+    """The analytic agents to set beside a learner. Beyond the paper's model, also the planners."""
     network = network_of(scenario)
+    beyond = bool(
+        network.per_pair or network.hourly or network.pickup_cost.any() or network.street_keys
+    )
+    planners = {
+        "equal": network.link_count > 0,
+        "fluid": beyond,
+        "backpressure": beyond,
+        "lookahead": beyond and network.region_count <= MOST_LOOKAHEAD_REGIONS,
+    }
     paper = ("static+dp2", "published+dp2", "bellman+dp2", "bellman+longest")
-    beyond = network.per_pair or network.hourly or network.pickup_cost.any() or network.street_keys
-    return (*paper, "fluid", "backpressure") if beyond else paper
+    return (*paper, *(name for name, wanted in planners.items() if wanted))
