@@ -36,7 +36,8 @@ def benchmark(
         list[str] | None,
         typer.Option(
             "--agent",
-            help="A built-in agent, ppo, ppo:NAME=VALUE,... or stock-ppo. May be repeated.",
+            help="An analytic agent; ppo or values, with :NAME=VALUE,... for other settings; "
+            "stock-ppo; or shipped-values. May be repeated.",
             show_default="seven analytic ones, and ppo",
         ),
     ] = None,
