@@ -74,7 +74,7 @@ def train_general(rounds: int, first_city: int, start: dict | None, rate: float,
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rounds", type=int, default=160)
+    parser.add_argument("--rounds", type=int, default=110)
     parser.add_argument("--first-city", type=int, default=0, help="the seed of the first city")
     parser.add_argument("--start", type=Path, help="weights to go on from")
     parser.add_argument("--rate", type=float, default=LEARNING_RATE)
