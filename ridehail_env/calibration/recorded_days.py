@@ -1,9 +1,9 @@
 """Read trip files as the recorded days of a calibrated city, for a replay."""
 
-import os
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import fields
 from datetime import date
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -167,26 +167,36 @@ def _fetch(
             f"These days hold {count:,} trips, and a replay takes at most {MAX_TRIPS:,}. "
             "Choose fewer with --first-day and --last-day."
         )
-    # A time without seconds was cut off, so the trip began within the minute that follows.
-    workspace.rows(
-        f"""CREATE TABLE ordered AS SELECT {_EPOCH_DAY}::INT AS day,
-            (epoch_us(start) - epoch_us(start::DATE)) / 1e6 + if(rounding = 60, 30, 0) AS second,
-            {"fare" if price is None else float(price)}::DOUBLE AS fare,
-            seconds::FLOAT AS ride_seconds, rounding,
-            from_region::SMALLINT AS origin, to_region::SMALLINT AS destination
-        FROM {rows} ORDER BY ALL"""
-    )
-    records, per_day = np.empty(count, TRIP), np.zeros(len(days), np.int64)
-    names = list(TRIP.fields or ())
-    for first in range(0, count, ROWS_AT_A_TIME):
+    per_day = workspace.columns(
+        f"""SELECT count(start) FROM chosen LEFT JOIN trips ON day = {_EPOCH_DAY}
+        GROUP BY day ORDER BY day"""
+    )[0]
+    bounds = np.concatenate([[0], per_day.cumsum()]).astype(np.int64)
+    records, filled = np.empty(count, TRIP), bounds[:-1].copy()
+    for first in range(0, workspace.value("SELECT max(rowid) FROM trips") + 1, ROWS_AT_A_TIME):
+        # A time without seconds was cut off, so the trip began within the minute that follows.
         day, *columns = workspace.columns(
-            f"""SELECT day, {", ".join(names)} FROM ordered
-            WHERE rowid >= {first} AND rowid < {first + ROWS_AT_A_TIME}"""
+            f"""SELECT {_EPOCH_DAY},
+                (epoch_us(start) - epoch_us(start::DATE)) / 1e6 + if(rounding = 60, 30, 0),
+                {"fare" if price is None else float(price)}::DOUBLE, seconds::DOUBLE, rounding,
+                from_region, to_region
+            FROM {rows} WHERE row >= {first} AND row < {first + ROWS_AT_A_TIME}"""
         )
-        for name, column in zip(names, columns, strict=True):
-            records[name][first : first + len(day)] = column
-        per_day += np.bincount(np.searchsorted(days, day), minlength=len(days))
-    return records, np.concatenate([[0], per_day.cumsum()])
+        batch = np.rec.fromarrays(columns, dtype=TRIP)
+        index = np.searchsorted(days, day)
+        for at in np.unique(index):
+            own = batch[index == at]
+            records[filled[at] : filled[at] + len(own)] = own
+            filled[at] += len(own)
+    for low, high in pairwise(bounds):
+        trips = records[low:high]
+        trips[:] = trips[_in_order(trips)]
+    return records, bounds
+
+
+def _in_order(trips: NDArray[Any]) -> Ints:
+    """By time, and ties by all else, so that the order of a file's rows changes nothing."""
+    return np.lexsort([trips[name] for name in reversed(list(TRIP.fields or ()))])
 
 
 def _doubts(
@@ -218,7 +228,7 @@ def _source(trips: Trips, options: Reading) -> dict[str, Any]:
     for option in fields(options):
         value = getattr(options, option.name)
         if option.name == "zones" and value:
-            value = str(Path(os.fspath(value)).absolute())
+            value = str(Path(value).absolute())
         elif option.name == "columns":
             value = options.named_headers()
         if value:

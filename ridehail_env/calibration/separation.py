@@ -10,7 +10,8 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from ..support.arrays import Bools, Floats
-from ..trips.habits import MAX_TRIP_SECONDS, TOP_MPH
+from ..trips.day_sums import MAX_TRIP_SECONDS
+from ..trips.habits import TOP_MPH
 from ..trips.places import MILES_PER_DEGREE, Places, degrees_at
 from .estimates import ASSUMED_MPH, DETOUR, Estimates
 from .regions import Regions, region_centres

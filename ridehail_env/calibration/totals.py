@@ -77,5 +77,5 @@ def trips_by_region(workspace: Workspace, of_place: Ints) -> str:
         region=("INTEGER", of_place.tolist()),
     )
     return """(WITH regions AS (FROM places JOIN membership USING (place))
-        SELECT trips.*, a.region AS from_region, b.region AS to_region FROM trips
-        JOIN regions a ON a.text = origin JOIN regions b ON b.text = destination)"""
+        SELECT trips.*, trips.rowid AS row, a.region AS from_region, b.region AS to_region
+        FROM trips JOIN regions a ON a.text = origin JOIN regions b ON b.text = destination)"""

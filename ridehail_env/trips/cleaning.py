@@ -1,41 +1,42 @@
-"""Turn the written rows into `trips`, and drop the faulty ones, each for its first fault."""
+"""Complete the written rows, and drop the faulty ones, each for its first fault."""
 
 from collections.abc import Sequence
 
 from ..errors import InputError
 from .clock_changes import LocalTime
 from .conversion import TripFile
-from .habits import COARSE, MAX_TRIP_SECONDS, TOP_MPH, Clock
+from .day_sums import MAX_TRIP_SECONDS
+from .habits import COARSE, TOP_MPH, Clock, Habits
 from .reading import Reading
 from .workspace import Workspace
 
 MAX_FARE_MULTIPLE = 100  # of the typical fare; one meter that reads 998,310 would move the mean
-MAX_PICKUP_SECONDS = 3600  # a longer wait is a booking in advance
 _HALF_DAY = 12 * 3600
 
 
-def make_trips(workspace: Workspace, local: LocalTime) -> None:
-    """Apply each day's habits. `blur` is the step of the times that a duration was taken from."""
+def apply_habits(workspace: Workspace, habits: Habits, local: LocalTime) -> None:
+    """Complete the written rows. `blur` is the step of the times that a duration was taken from."""
     on_dial = f"(({local.elapsed}) % {_HALF_DAY} + {_HALF_DAY}) % {_HALF_DAY}"
-    workspace.rows(
-        f"""CREATE TABLE trips AS SELECT * REPLACE (
-            CASE WHEN year(start) BETWEEN 1 AND 9999 THEN start END AS start,
-            CASE WHEN miles > 0 AND miles < (seconds + blur) / 3600 * {TOP_MPH}
-                THEN miles END AS miles)
-        FROM (SELECT file, {local.start} AS start, clock, rounding,
-                TRY_CAST(CASE
-                    WHEN NOT by_clock THEN stated * if(in_seconds, 1, unit)
-                    WHEN clock = {Clock.NO_AM_PM:d} THEN {on_dial}
-                    ELSE {local.elapsed}
-                END AS DECIMAL(18, 3)) AS seconds,
-                if(by_clock AND rounding >= {COARSE}, rounding, 0)::SMALLINT AS blur,
-                CASE WHEN wait BETWEEN 0 AND {MAX_PICKUP_SECONDS} THEN wait END AS pickup_seconds,
-                CASE WHEN miles_credible THEN miles END AS miles,
-                fare, origin, destination, origin_name, origin_lat, origin_lon, destination_lat,
-                destination_lon, spilled, unreadable
-            FROM (SELECT *, start::DATE AS day FROM written) LEFT JOIN habits USING (file, day))"""
-    )
-    workspace.rows("DROP TABLE written")
+    seconds = f"""CASE
+        WHEN NOT {habits.by_clock} THEN stated * if(in_seconds, 1, {habits.unit})
+        WHEN clock = {Clock.NO_AM_PM:d} THEN {on_dial}
+        ELSE {local.elapsed} END"""
+    plausible = f"miles > 0 AND miles < (seconds + blur) / 3600 * {TOP_MPH}"
+
+    def compute(column: str, kind: str, sql: str) -> None:
+        # Unlike an update or a copy, this writes only the one column, and holds none in memory.
+        workspace.rows(f"ALTER TABLE trips ADD COLUMN IF NOT EXISTS {column} {kind}")
+        workspace.rows(
+            f"ALTER TABLE trips ALTER {column} TYPE {kind} USING TRY_CAST({sql} AS {kind})"
+        )
+
+    compute("clock", "TINYINT", habits.clock)
+    compute("rounding", "SMALLINT", habits.rounding)
+    compute("blur", "SMALLINT", f"if({habits.by_clock} AND rounding >= {COARSE}, rounding, 0)")
+    compute("seconds", "DECIMAL(18, 3)", seconds)
+    compute("miles", "DECIMAL(18, 4)", f"if({habits.miles_credible} AND {plausible}, miles, NULL)")
+    if local.start != "start":
+        compute("start", "TIMESTAMP", f"if(year(start) BETWEEN 2 AND 9998, {local.start}, NULL)")
 
 
 def drop_faulty(workspace: Workspace, files: Sequence[TripFile], options: Reading) -> None:

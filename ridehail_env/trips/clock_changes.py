@@ -42,7 +42,7 @@ class ClockChange:
 @dataclass(frozen=True)
 class LocalTime:
     start: str = "start"
-    """SQL over `written` for the start on the city's clock."""
+    """SQL over `trips` for the start on the city's clock."""
     elapsed: str = "elapsed"
     """SQL for the true seconds from start to end."""
     changes: Sequence[ClockChange] = ()
@@ -79,7 +79,7 @@ def _changes(workspace: Workspace, zone: str) -> list[ClockChange]:
 
     before = ahead("moment - INTERVAL 1 SECOND")
     rows = workspace.rows(
-        f"""WITH days AS (SELECT DISTINCT start::DATE::TIMESTAMP AS day FROM written
+        f"""WITH days AS (SELECT DISTINCT start::DATE::TIMESTAMP AS day FROM trips
                 WHERE year(start) BETWEEN 1970 AND 2100),
             spans AS (SELECT day - INTERVAL 1 DAY AS a, day + INTERVAL 2 DAY AS b FROM days),
             moments AS (SELECT DISTINCT unnest(range(a, b, INTERVAL 30 MINUTE)) AS moment
@@ -97,7 +97,7 @@ def _files_on_local_time(
     options: Reading,
 ) -> list[int]:
     """Times without an offset are in UTC, unless the user, their header or a change says not."""
-    bare = [n for (n,) in workspace.rows(f"SELECT DISTINCT file FROM written WHERE {_BARE}")]
+    bare = [n for (n,) in workspace.rows(f"SELECT DISTINCT file FROM trips WHERE {_BARE}")]
     if options.clock:
         return bare if options.clock == "local" else []
     said: dict[int, bool] = {}
@@ -129,7 +129,7 @@ def _shows(workspace: Workspace, change: ClockChange) -> dict[int, bool]:
         f"""SELECT file, count(*) FILTER ({change.crossed}), count(*) FILTER (start < {opens}),
             count(*) FILTER (start >= {opens} AND start < {closes}),
             count(*) FILTER (start >= {closes})
-        FROM written WHERE {_BARE}
+        FROM trips WHERE {_BARE}
             AND start >= {opens} - INTERVAL 1 HOUR AND start < {closes} + INTERVAL 1 HOUR
         GROUP BY file"""
     )
@@ -152,7 +152,7 @@ def _note_clock_changes(workspace: Workspace, files: Sequence[TripFile]) -> None
         f"""WITH night AS (
             SELECT file, date_trunc('hour', start) AS began, elapsed,
                 CASE WHEN {_SHORT} THEN date_trunc('hour', {_END}) END AS ended
-            FROM written WHERE {_BARE} AND file IN {[-1, *by_clock]} AND hour(start) <= 3
+            FROM trips WHERE {_BARE} AND file IN {[-1, *by_clock]} AND hour(start) <= 3
                 AND isodow(start) = 7 AND month(start) IN (3, 4, 9, 10, 11))
         SELECT file, began::DATE, count(*) FROM night trip
         WHERE (elapsed < 0 AND ended = began)

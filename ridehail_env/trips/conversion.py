@@ -1,4 +1,4 @@
-"""Read a trip file of any layout into the table `written`: its values, as the file has them."""
+"""Read a trip file of any layout into the table `trips`, with its values as they are written."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -16,6 +16,7 @@ from .workspace import Workspace, literal
 
 CELLS_PER_DEGREE = 500  # coordinates are pooled in cells about 200 metres across
 CELL_MARK = "@cell "  # begins the key of a cell, and of no zone
+MAX_PICKUP_SECONDS = 3600  # a longer wait is a booking in advance
 TOLERATED_SHARE, TOLERATED_ROWS = 0.01, 3  # more broken rows than both mean we misread the file
 TLC_UNKNOWN_ZONES = (264, 265)
 
@@ -26,7 +27,7 @@ _TYPES = {
     "elapsed": "DOUBLE",  # seconds from start to end
     "stated": "DOUBLE",  # the duration, in a unit that is yet to be found
     "in_seconds": "BOOLEAN",  # whether it was written as a stopwatch shows it
-    "wait": "DECIMAL(18, 3)",  # seconds from the request until the car was on the scene
+    "pickup_seconds": "DECIMAL(18, 3)",  # from the request until the car was on the scene
     "fare": "DECIMAL(18, 4)",
     "miles": "DECIMAL(18, 4)",
     **dict.fromkeys((*ZONES, "origin_name"), "VARCHAR"),
@@ -53,8 +54,8 @@ class TripFile:
         return "origin" in self.headers
 
 
-def create_written(workspace: Workspace) -> None:
-    workspace.rows(f"CREATE TABLE written ({', '.join(map(' '.join, _TYPES.items()))})")
+def create_trips(workspace: Workspace) -> None:
+    workspace.rows(f"CREATE TABLE trips ({', '.join(map(' '.join, _TYPES.items()))})")
 
 
 def read_trips(
@@ -65,7 +66,7 @@ def read_trips(
     calendar: Calendar,
     progress: Callable[[float], None],
 ) -> TripFile:
-    """Add the rows of one file to `written`, marked with its number."""
+    """Add the rows of one file to `trips`, marked with its number."""
     path = plan.table.path
     with blamed_on(workspace, path):
         columns = _load_columns(workspace, plan, options, lambda done: progress(0.6 * done))
@@ -76,7 +77,7 @@ def read_trips(
         if unit and not prefers_end:
             columns.pop("end", None)
         rows = workspace.value(
-            f"INSERT INTO written BY NAME SELECT *, {number} AS file "
+            f"INSERT INTO trips BY NAME SELECT *, {number} AS file "
             f"FROM ({_conversion(workspace, plan, columns, options, calendar)})"
         )
         _check_rows(workspace, path, number, rows, options)
@@ -115,7 +116,7 @@ def _conversion(
     options: Reading,
     calendar: Calendar,
 ) -> str:
-    """SQL that turns `source` into rows of `written`."""
+    """SQL that turns `source` into rows of `trips`."""
     timed = {role: column for role, column in columns.items() if role in ("start", "end", *PICKUP)}
     texts = (*timed, *ZONES, "origin_name")
     counted = {role: column for role, column in columns.items() if role not in texts}
@@ -130,9 +131,11 @@ def _conversion(
         "spilled": "spilled",
         **_places(columns),
     }
-    for name, (first, last) in {"elapsed": ("start", "end"), "wait": PICKUP}.items():
-        if last in columns:
-            fields[name] = f"(epoch_us(read_{last}) - epoch_us(read_{first})) / 1e6"
+    if "end" in columns:
+        fields["elapsed"] = "(epoch_us(read_end) - epoch_us(read_start)) / 1e6"
+    if "on_scene" in columns:
+        wait = "(epoch_us(read_on_scene) - epoch_us(read_request)) / 1e6"
+        fields["pickup_seconds"] = f"if({wait} BETWEEN 0 AND {MAX_PICKUP_SECONDS}, {wait}, NULL)"
     if duration := columns.get("duration"):
         fields |= {"stated": "read_duration", "in_seconds": "false"}
         if not duration.type.endswith(("INT", "DOUBLE")):
@@ -191,7 +194,7 @@ def _check_rows(workspace: Workspace, path: Path, number: int, rows: int, option
     [(spilled, unreadable, example, in_utc)] = workspace.rows(
         f"""SELECT count(*) FILTER (spilled), count(unreadable), min(unreadable),
             bool_or(utc_offset = 0)
-        FROM written WHERE file = {number}"""
+        FROM trips WHERE file = {number}"""
     )
     tolerated = min(rows - 1, max(TOLERATED_ROWS, TOLERATED_SHARE * rows))
     if spilled > tolerated:

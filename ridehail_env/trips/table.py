@@ -9,11 +9,11 @@ from datetime import date
 from pathlib import Path
 
 from ..errors import InputError
-from .cleaning import drop_faulty, make_trips
+from .cleaning import apply_habits, drop_faulty
 from .clock_changes import ClockChange, check_timezone, local_time
-from .conversion import TripFile, create_written, read_trips
+from .conversion import TripFile, create_trips, read_trips
 from .dates import read_dates, readings_of
-from .habits import store_habits
+from .habits import find_habits
 from .places import drop_unknown_places
 from .reading import Reading
 from .roles import Plan, plan_files
@@ -47,9 +47,9 @@ def open_trips(
         read = _read_all(
             workspace, plan_files(workspace, paths, options, pickups), options, progress
         )
-        store_habits(workspace, read)
+        habits = find_habits(workspace, read)
         local = local_time(workspace, read, options)
-        make_trips(workspace, local)
+        apply_habits(workspace, habits, local)
         progress(READING_SHARE + 0.15)
         drop_faulty(workspace, read, options)
         zone_table = drop_unknown_places(workspace, read, options)
@@ -97,7 +97,7 @@ def _read_all(
             workspace.note(note)
         return dates
 
-    create_written(workspace)
+    create_trips(workspace)
     for number, plan in enumerate(plans if len(plans) > 1 else []):
         with suppress(_AmbiguousDatesError):
             read[number] = read_trips(workspace, plan, number, options, evident_dates, report)
@@ -110,7 +110,7 @@ def _read_all(
 
 def _busy_days(workspace: Workspace) -> list[date]:
     rows = workspace.rows(
-        """SELECT start::DATE FROM written WHERE start IS NOT NULL GROUP BY 1
+        """SELECT start::DATE FROM trips WHERE start IS NOT NULL GROUP BY 1
         QUALIFY count(*) >= max(count(*)) OVER () / 20"""
     )
     return [day for (day,) in rows]

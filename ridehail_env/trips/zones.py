@@ -57,8 +57,13 @@ def zone_name(text: str) -> str:
 
 def zone_key(text: str) -> str | None:
     """What a zone is matched by; None for a word that stands for no zone."""
-    key = zone_name(text).casefold()
+    key = zone_name(_plain(text))
     return None if key in _UNKNOWN else key
+
+
+def _plain(text: str) -> str:
+    """Without what typing varies: case, full-width letters and a closing period."""
+    return unicodedata.normalize("NFKC", text).casefold().strip().rstrip(".")
 
 
 def natural_order(name: str) -> tuple[bool, int, str]:
@@ -133,7 +138,7 @@ def _regions(zones: Sequence[str | None], regions: Sequence[str]) -> dict[str, s
     spellings: dict[str, str] = {}
     found: dict[str, str] = {}
     for zone, written in zip(zones, regions, strict=True):
-        if zone is None or (key := written.casefold()) in _UNKNOWN:
+        if zone is None or (key := _plain(written)) in _UNKNOWN:
             continue
         region = spellings.setdefault(key, written)
         if found.setdefault(zone, region) != region:

@@ -25,7 +25,7 @@ def with_table(tmp_path):
 
 
 def test_a_table_is_matched_by_id_or_by_name(with_table):
-    table = "LocationID;Borough;Zone\n01;East;Dock\n2.0;west;Mill\n3;West ;Park\n4;North;Moor\n"
+    table = "LocationID;Borough;Zone\n01;East;Dock\n2.0;west;Mill\n3;Ｗest. ;Park\n4;North;Moor\n"
     by_id = with_table(table, region_column="borough")
     assert by_id.zones == {"East": ["1"], "west": ["2", "3"]}
     assert "left out: North" in by_id.notes[0]

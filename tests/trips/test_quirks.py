@@ -78,6 +78,11 @@ def test_days_that_lost_their_clock_keep_their_durations_but_serve_no_hour(tmp_p
     assert (morning.rows_used, morning.period.hours.sum()) == (12, 4)
 
 
+def test_a_morning_whose_last_trip_ends_after_13_has_a_whole_clock(tmp_path):
+    trips = twelve_minutes(few_trips(48, first=datetime(2024, 3, 12, 1, 10), minutes_apart=15))
+    assert "AM or PM" not in notes(read(write_csv(tmp_path / "trips.csv", trips)))
+
+
 def test_a_file_of_bare_dates_puts_no_peak_at_midnight(tmp_path):
     days = changed(few_trips(96, minutes_apart=30), end=None, minutes=lambda trip: 9)
     bare = changed(days[48:], start=lambda trip: trip["start"].date())
