@@ -50,11 +50,15 @@ def simpy_city(scenario: Scenario) -> Work:
 
 
 def simpy_streets(scenario: Scenario, move_share: float) -> Work:
-    """Likewise with lognormal drives by pair, pickup times, and one share moved along each link."""
+    """With lognormal drives by pair, pickup times, and one share moved along each link.
+
+    A customer takes the nearest car.
+    """
     network, draw, clock = network_of(scenario), random.Random(0), simpy.Environment()
     regions = range(network.region_count)
     fetching = list(zip(network.car_region.tolist(), network.pickup_hours.tolist(), strict=True))
-    waits = [dict(compress(fetching, network.customer_region == i)) for i in regions]
+    own = (compress(fetching, network.customer_region == i) for i in regions)
+    waits = [sorted(sources, key=lambda source: source[1]) for sources in own]
     links = [network.link_destination[network.link_origin == i].tolist() for i in regions]
     shares = network.destinations.cumsum(axis=1).tolist()
     sigma = math.sqrt(math.log1p((network.trip_spread or 0) ** 2))
@@ -70,11 +74,12 @@ def simpy_streets(scenario: Scenario, move_share: float) -> Work:
         while True:
             yield clock.timeout(draw.expovariate(rate))
             events[0] += 1
-            source = region if idle[region] else max(waits[region], key=idle.__getitem__)
-            if idle[source]:
-                idle[source] -= 1
-                destination = draw.choices(regions, cum_weights=shares[region])[0]
-                clock.process(drive(region, destination, waits[region][source]))
+            for source, wait in waits[region]:
+                if idle[source]:
+                    idle[source] -= 1
+                    destination = draw.choices(regions, cum_weights=shares[region])[0]
+                    clock.process(drive(region, destination, wait))
+                    break
 
     def moves() -> Generator[Any, None, None]:
         while True:

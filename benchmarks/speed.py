@@ -83,10 +83,14 @@ def rows() -> Iterator[Row]:
 
 def street_rows() -> Iterator[Row]:
     didi = ours.with_streets(load_scenario("didi"))
-    vector = partial(ours.vector_env, agent="static+dp2", steps=100)
+    vector = partial(ours.moving_env, steps=100)
     on_didi = partial(vector, didi, envs=256)
     peer = partial(peers.simpy_streets, didi, ours.MOVE_SHARE)
     yield "Events in streets, `didi`", on_didi, "SimPy", peer
+    tied = partial(ours.vector_env, didi, "static+dp2", envs=256, steps=100)
+    yield "Events in streets, ties that differ in cost", tied, "`didi`", on_didi
+    often = partial(vector, didi.replace(decision_seconds=10), envs=256, steps=600)
+    yield "Events in streets, 10 s steps", often, "`didi`", on_didi
     grid = ours.with_streets(ours.grid_city(8, True, 14_000))
     yield "Events in streets, 64 regions", partial(vector, grid, envs=32), "`didi`", on_didi
     million = partial(vector, load_scenario(didi, market_size=10**6), envs=1, steps=50)

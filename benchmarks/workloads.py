@@ -40,8 +40,14 @@ def with_streets(city: Scenario, decision_seconds: float = 60) -> Scenario:
     network, regions = network_of(city), []
     for i, (region, hours) in enumerate(zip(city.regions, network.trip_hours, strict=True)):
         nearest = [network.names[k] for k in np.argsort(hours, kind="stable") if k != i][:8]
-        regions.append(dict(region) | {"move_to": nearest, "pickup_minutes": 60 * hours / 5})
-    return city.replace(regions=regions, trip_spread=0.5, decision_seconds=decision_seconds)
+        # Without miles the pickup times say who is nearest, and no two are quite the same.
+        minutes = 60 * hours / 5 + np.arange(len(hours)) / 1000
+        regions.append(
+            dict(region) | {"move_to": nearest, "pickup_minutes": minutes, "miles": None}
+        )
+    return city.replace(
+        regions=regions, trip_spread=0.5, pickup_cost_per_mile=0, decision_seconds=decision_seconds
+    )
 
 
 def _events(totals: Any) -> float:
@@ -70,6 +76,15 @@ def vector_env(
         return sum(envs for _ in infos) if count_steps else sum(map(_events, infos))
 
     return work
+
+
+def moving_env(scenario: Scenario, envs: int, steps: int, threads: int = 1) -> Work:
+    """`RideHailMove-v0`, where a customer takes the nearest car, under constant moves."""
+    options = {"scenario": scenario, "max_episode_steps": -1, "num_threads": threads}
+    batch = gym.make_vec("RideHailMove-v0", envs, **options)
+    batch.reset(seed=0)
+    action = np.full((envs, network_of(scenario).link_count), MOVE_SHARE)
+    return lambda: sum(_events(batch.step(action)[4]) for _ in range(steps))
 
 
 def single_env() -> Work:

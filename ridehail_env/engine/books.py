@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from .jit import choose, inlined
+from .jit import inlined, unsigned
 from .records import Stretch, Tables
 
 
@@ -11,16 +11,6 @@ def open_ledger(ledger: Any) -> None:
     ledger.forgone_fares = ledger.holding_cost = ledger.goodwill_cost = ledger.pickup_cost = 0.0
     ledger.mean_idle = ledger.pickup_hours = ledger.move_hours = 0.0
     ledger.served = ledger.lost = ledger.fetched = ledger.moved = 0
-
-
-@inlined
-def settle(books: Any, quote: Any, now: int) -> None:
-    """Book a region's present rates for the beats since it was last settled."""
-    beats = now - books.settled
-    books.settled = now
-    books.starved_sum += beats * books.starved
-    books.starved_fares_sum += beats * books.starved * quote.price * quote.response
-    books.pickups_sum += beats * books.fetch_cost * quote.response
 
 
 @inlined
@@ -40,33 +30,42 @@ def total_demand(tables: Tables, period: int, demand_scale: float) -> float:
 @inlined
 def book(tables: Tables, stretch: Stretch, takings: float, ledger: Any) -> None:
     """Add the stretch just played to a ledger, and clear its counts."""
-    city, beat_hours = tables.city[0], stretch.hours / stretch.beats
-    nominal = holding = goodwill = pickups = 0.0
-    fares, idle_sum, local, lost = takings, 0, 0, 0
-    for i in range(len(tables.regions)):
-        books, demand, quote = (
-            tables.regions[i],
-            demand_in(tables, stretch, i),
-            stretch.quotes[0, i],
-        )
-        nominal += demand * books.price * stretch.beats
-        if len(stretch.quotes) == 1:
-            fares += demand * quote.price * quote.response * stretch.beats
-        fares -= demand * books.starved_fares_sum
+    city, count, beat_hours = tables.city[0], len(tables.regions), stretch.hours / stretch.beats
+    forgone, holding, goodwill, pickups = -takings, 0.0, 0.0, 0.0
+    drawn_fares = drawn_pickups = 0.0
+    idle_sum = served = local = lost = 0
+    for i in range(count):
+        books, channel, quote = tables.regions[i], tables.channels[i], stretch.quotes[0, i]
+        demand, nobody = demand_in(tables, stretch, i), tables.outcomes[channel.stop]
+        local += tables.outcomes[channel.first].count
+        rides, fetch_cost_sum = 0, 0.0
+        for index in range(channel.first, channel.stop):
+            outcome = tables.outcomes[index]
+            rides += outcome.count
+            if city.charges_pickups:
+                fetch_cost_sum += outcome.beats * outcome.pickup_cost
+                drawn_pickups += outcome.count * outcome.pickup_cost
+                ledger.pickup_hours += outcome.count * outcome.pickup_hours
+            outcome.count = outcome.beats = 0
+        if len(stretch.takings):  # prices varied, and `events.pass_time` has followed them
+            fares_sum, pickups_sum = -books.starved_fares_sum, books.pickups_sum
+        else:
+            fares_sum = quote.price * quote.response * (stretch.beats - nobody.beats)
+            pickups_sum = quote.response * fetch_cost_sum
+        forgone += demand * (books.price * stretch.beats - (0.0 if city.realized else fares_sum))
         holding += books.idle_cost * books.idle_sum
-        goodwill += demand * books.goodwill_cost * books.starved_sum
-        pickups += demand * books.pickups_sum
-        idle_sum += books.idle_sum
-        local += tables.outcomes[tables.channels[i].first].count
-        lost += tables.outcomes[tables.channels[i].stop].count
-    served, drawn_fares, drawn_pickups, pickup_hours = _count_rides(tables, stretch)
+        goodwill += demand * books.goodwill_cost * nobody.beats
+        pickups += demand * pickups_sum
+        drawn_fares += rides * quote.price
+        idle_sum, served, lost = idle_sum + books.idle_sum, served + rides, lost + nobody.count
+        nobody.count = nobody.beats = return_to(tables, i).count = 0
     if not city.recorded:
-        earned = drawn_fares if city.realized else fares * beat_hours
-        ledger.forgone_fares += nominal * beat_hours - earned
+        ledger.forgone_fares += forgone * beat_hours - (drawn_fares if city.realized else 0.0)
     ledger.holding_cost += holding * beat_hours
     ledger.goodwill_cost += goodwill * beat_hours
-    ledger.pickup_cost += drawn_pickups if city.realized else pickups * beat_hours
-    ledger.pickup_hours += pickup_hours
+    ledger.pickup_cost += (
+        drawn_pickups if city.realized or city.random_ties else pickups * beat_hours
+    )
     ledger.served += served
     ledger.lost += lost
     ledger.fetched += served - local
@@ -74,20 +73,9 @@ def book(tables: Tables, stretch: Stretch, takings: float, ledger: Any) -> None:
 
 
 @inlined
-def _count_rides(tables: Tables, stretch: Stretch) -> tuple[int, float, float, float]:
-    """The rides and, where they are needed, their fares, pickup costs and pickup hours."""
-    served, fares, pickups, hours = 0, 0.0, 0.0, 0.0
-    in_detail = tables.city[0].realized or tables.city[0].per_pair
-    for index in range(len(tables.outcomes)):
-        outcome = tables.outcomes[index]
-        rides = choose(outcome.change < 0, outcome.count, 0)
-        outcome.count = 0
-        served += rides
-        if in_detail:
-            fares += rides * stretch.quotes[0, outcome.region].price
-            pickups += rides * outcome.pickup_cost
-            hours += rides * outcome.pickup_hours
-    return served, fares, pickups, hours
+def return_to(tables: Tables, region: int) -> Any:
+    """The outcome of a drive that ends in this region."""
+    return tables.outcomes[unsigned(len(tables.outcomes) - len(tables.regions)) + unsigned(region)]
 
 
 @inlined

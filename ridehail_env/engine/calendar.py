@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..support.arrays import Ints
-from .jit import choose, entry, inlined, unsigned
+from .jit import choose, entry, inlined, prefetch, unsigned
 from .records import Calendar, Streets
 
 PAGE_BITS, ROUTE_BITS, REGION_BITS = 24, 23, 9
@@ -75,7 +75,7 @@ def open_page(streets: Streets, calendar: Calendar, start: int, stop: int) -> in
     limit = np.float32(place.now - opens)
     lap = np.float32(len(calendar.pages) << PAGE_BITS if limit == 2**PAGE_BITS else 0)
     page = _page_of(calendar, number)
-    tail, calendar.pages[page] = np.int64(calendar.pages[page]), 0
+    tail, calendar.pages[page] = _fetch_page(calendar, number), 0
     while tail:
         chunk = unsigned(tail - 1) // unsigned(CHUNK)
         for index in range(np.int64(chunk) * CHUNK, tail):
@@ -110,7 +110,7 @@ def count_due(streets: Streets, calendar: Calendar, start: int, stop: int) -> No
         first = low >> PAGE_BITS
         for number in range(first, min(((high - 1) >> PAGE_BITS) + 1, first + len(calendar.pages))):
             opens = _next_opening(calendar, number)
-            tail = np.int64(calendar.pages[_page_of(calendar, number)])
+            tail = _fetch_page(calendar, number)
             while tail:
                 chunk = unsigned(tail - 1) // unsigned(CHUNK)
                 for index in range(np.int64(chunk) * CHUNK, tail):
@@ -173,6 +173,16 @@ def list_drives(streets: Streets, env: int, beats_left: Ints, routes: Ints) -> N
 @inlined
 def _page_of(calendar: Calendar, number: int) -> Any:
     return unsigned(number & (len(calendar.pages) - 1))
+
+
+@inlined
+def _fetch_page(calendar: Calendar, number: int) -> Any:
+    """Where its last drive ends in `drives`. Its chunks lie scattered, so ask for them all now."""
+    last = tail = np.int64(calendar.pages[_page_of(calendar, number)])
+    while tail:
+        prefetch(calendar.drives, tail - 1)
+        tail = np.int64(calendar.earlier[unsigned(tail - 1) // unsigned(CHUNK)])
+    return last
 
 
 @inlined

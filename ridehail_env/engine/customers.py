@@ -48,7 +48,7 @@ def draw_customers(
         customer.threshold = (((bits >> 32) & LOW_32) + 0.5) * response_per_level
         # Prices that follow the idle cars are not known yet; the clock checks those.
         response = stretch.quotes[0, customer.region].response
-        count += (customer.threshold <= response) | (len(stretch.quotes) > 1)
+        count += (customer.threshold <= response) | (len(stretch.takings) > 0)
         gaps, words = exponential(words)
         beat += gaps * gap
     first_pair, log_spread = streets.first_pair[stretch.period], streets.city[0].log_spread

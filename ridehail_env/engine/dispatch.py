@@ -1,4 +1,8 @@
-"""Which car a customer gets: by priority, then the most idle cars, then the lowest activity."""
+"""Which car a customer gets: by priority, then the most idle cars, then the lowest activity.
+
+One integer, the rank, orders a channel's outcomes by that rule. From the top, its bits hold the
+priority, the idle cars, and the outcome's index counted backward. The highest rank wins.
+"""
 
 from typing import Any
 
@@ -8,71 +12,88 @@ from .jit import choose, inlined, unsigned
 from .random import uniform
 from .records import Records, Tables
 
-LOW_20 = 2**20 - 1
+INDEX_BITS, PRIORITY_SHIFT = 20, 48
+LAST_INDEX = 2**INDEX_BITS - 1
 
 
 @inlined
 def set_priorities(tables: Tables, priorities: Records) -> None:
-    for activity in range(len(priorities)):
-        index = tables.outcome_of[activity]
-        tables.outcomes[index].rank = np.int64(priorities[activity]) << 48 | (LOW_20 - index)
+    """Rank each activity, and mark those whose priority is not theirs alone."""
+    city, ties = tables.city[0], False
+    for i in range(len(tables.regions)):
+        channel, seen, twice = tables.channels[i], 0, 0
+        for index in range(channel.first, channel.stop):
+            level = priorities[tables.outcomes[index].activity]
+            # Beyond 64 levels some seem tied that are not, which only costs time.
+            twice |= seen & (np.int64(level > 0) << (level & 63))
+            seen |= np.int64(level > 0) << (level & 63)
+        for index in range(channel.first, channel.stop):
+            outcome = tables.outcomes[index]
+            level = np.int64(priorities[outcome.activity])
+            outcome.rank = level << PRIORITY_SHIFT | (LAST_INDEX - index)
+            outcome.tied = (twice >> (level & 63)) & 1
+        ties |= twice != 0
+    city.ties_cost = ties and city.charges_pickups and not city.random_ties
 
 
 @inlined
 def priority(rank: int) -> int:
-    return rank >> 48
+    return rank >> PRIORITY_SHIFT
 
 
 @inlined
-def rank_of(tables: Tables, index: int, extra_cars: int) -> Any:
-    """One integer that orders outcomes by the rule. It is 0 for one that has no car to give.
-
-    From the top, its bits hold the priority, the idle cars, and the outcome counted backward.
-    """
-    outcome = tables.outcomes[unsigned(index)]
-    idle = tables.regions[outcome.place].idle + extra_cars
-    return choose(idle >= outcome.stock, outcome.rank + (idle << 20), 0)
+def index_of(rank: int) -> Any:
+    return unsigned(~rank & LAST_INDEX)
 
 
 @inlined
-def best_outcome(tables: Tables, channel: Any) -> tuple[Any, bool]:
-    """What a customer would get, and whether another outcome with a car has equal priority."""
-    best = second = 0
+def rank_with(outcome: Any, idle: int) -> Any:
+    """An outcome's rank when its region has so many idle cars; 0 if that is too few."""
+    return choose(idle >= outcome.stock, outcome.rank + (idle << INDEX_BITS), 0)
+
+
+@inlined
+def rank_now(tables: Tables, outcome: Any) -> Any:
+    return rank_with(outcome, tables.regions[outcome.place].idle)
+
+
+@inlined
+def best_rank(tables: Tables, channel: Any) -> Any:
+    """Of what the channel's next event would do."""
+    best = channel.fallback
     for index in range(channel.first, channel.stop):
-        rank = rank_of(tables, index, 0)
-        lower, best = choose(rank > best, best, rank), choose(rank > best, rank, best)
-        second = choose(lower > second, lower, second)
-    outcome = np.uint32(choose(priority(best) > 0, LOW_20 - (best & LOW_20), channel.stop))
-    return outcome, priority(second) == max(priority(best), 1)
+        rank = rank_now(tables, tables.outcomes[unsigned(index)])
+        best = choose(rank > best, rank, best)
+    return best
 
 
 @inlined
 def next_outcome(tables: Tables, channel: Any, stream: Records) -> Any:
     """The index of what the channel's next event does."""
-    if not channel.contested:
-        return channel.outcome
-    if not tables.city[0].random_ties:
-        return best_outcome(tables, channel)[0]
-    rest = uniform(stream) * tied_odds(tables, channel)[0]
-    for index in range(channel.first, channel.stop):
-        if _ties_with_best(tables, channel, index):
-            rest -= tables.outcomes[index].odds
-            if rest < 0:
-                return np.uint32(index)
-    return channel.outcome
+    city, index = tables.city[0], index_of(channel.best)
+    if not tables.outcomes[index].tied or city.ties_cost:
+        return index
+    if city.random_ties:
+        return _draw_among_ties(tables, channel, stream)
+    return index_of(best_rank(tables, channel))
 
 
 @inlined
-def tied_odds(tables: Tables, channel: Any) -> tuple[float, float]:
-    """The total odds of the outcomes that tie for best, and their mean pickup cost."""
-    total = cost = 0.0
+def _draw_among_ties(tables: Tables, channel: Any, stream: Records) -> Any:
+    total, rivals = 0.0, 0
     for index in range(channel.first, channel.stop):
         if _ties_with_best(tables, channel, index):
-            total += tables.outcomes[index].odds
-            cost += tables.outcomes[index].odds * tables.outcomes[index].pickup_cost
-    return total, cost / total
+            total, rivals = total + tables.outcomes[index].odds, rivals + 1
+    if rivals > 1:
+        rest = uniform(stream) * total
+        for index in range(channel.first, channel.stop):
+            if _ties_with_best(tables, channel, index):
+                rest -= tables.outcomes[index].odds
+                if rest < 0:
+                    return unsigned(index)
+    return index_of(channel.best)
 
 
 @inlined
 def _ties_with_best(tables: Tables, channel: Any, index: int) -> bool:
-    return priority(rank_of(tables, index, 0)) == priority(tables.outcomes[channel.outcome].rank)
+    return priority(rank_now(tables, tables.outcomes[index])) == priority(channel.best)

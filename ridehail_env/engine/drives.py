@@ -6,6 +6,7 @@ Customers and arriving cars are played in order of time, which is counted in the
 from typing import Any
 
 from . import events
+from .books import return_to
 from .calendar import (
     ROUTE_BITS,
     add_arrival,
@@ -41,7 +42,7 @@ def play_drives(
     Without `people`, customers are drawn, and the first comes at the beat `next_customer`.
     """
     calendar, stream, arrivals = calendar_of(streets, env), state.streams[env], streets.arrivals[0]
-    start, returns = calendar.place[0].now, len(tables.outcomes) - len(tables.regions)
+    start = calendar.place[0].now
     _look_ahead(streets, calendar, stretch)
     fleet = events.begin(tables, state.idle[env], stretch)
     waiting = open_page(streets, calendar, start, start + stretch.beats)
@@ -79,7 +80,7 @@ def play_drives(
                     ledger.forgone_fares -= customer.fare
         elif waiting:  # a car turns idle
             waiting, now, happens = waiting - 1, arrival >> ROUTE_BITS, True
-            outcome = tables.outcomes[unsigned(returns) + destination_of(arrival)]
+            outcome = return_to(tables, destination_of(arrival))
             calendar.heading[destination_of(arrival)].count[0] -= 1
             if streets.city[0].counts_surprises:
                 note_arrival(streets, calendar, arrival, stretch.beats - now)
@@ -88,11 +89,11 @@ def play_drives(
             continue
         else:
             break
-        takings += events.pass_time(tables, stretch, fleet, since, now)
-        fleet = events.apply(tables, stretch, fleet, outcome, happens, now)
+        takings += events.pass_time(tables, stretch, fleet, now - since)
+        fleet = events.apply(tables, fleet, outcome, happens, stretch.beats - now)
 
-    takings += events.pass_time(tables, stretch, fleet, now, stretch.beats)
-    events.end(tables, state.idle[env], stretch, fleet)
+    takings += events.pass_time(tables, stretch, fleet, stretch.beats - now)
+    events.end(tables, state.idle[env])
     return takings
 
 

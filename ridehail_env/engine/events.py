@@ -1,16 +1,14 @@
 """What an event does to the idle cars, whichever clock brought it.
 
-Each channel remembers the outcome of its next event. That is found again only when a count that it
-depends on has changed, which is also the only time that a region's cost rates change.
+Each channel remembers the outcome of its next event, and each outcome for how long it has been the
+next. That is all that the books need. Both change only when a region runs out of cars or gets one
+back, unless tied activities differ in cost: then any count may matter.
 """
 
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from ..support.arrays import Ints
-from .books import settle
-from .dispatch import best_outcome, priority, tied_odds
+from .dispatch import best_rank, index_of, priority, rank_with
 from .jit import choose, inlined, unsigned
 from .records import Stretch, Tables
 
@@ -21,24 +19,25 @@ class Fleet(NamedTuple):
     """The few numbers that an event loop carries along."""
 
     idle: int
-    starved: int  # regions
-    watch_below: int  # only a count below this can change what a customer gets or costs
+    starved: int  # regions for whose customers no open activity has a car
+    watch_below: int  # only a count below this can change a channel's next outcome
 
 
 @inlined
 def begin(tables: Tables, idle: Ints, stretch: Stretch) -> Fleet:
     """Take up an env's idle cars."""
-    city, total = tables.city[0], 0
+    city, total, starved = tables.city[0], 0, 0
     for i in range(len(idle)):
         books = tables.regions[i]
         total += idle[i]
         books.idle, books.idle_sum = idle[i], idle[i] * stretch.beats
-        books.starved = books.settled = books.starved_sum = 0
-        books.fetch_cost = books.starved_fares_sum = books.pickups_sum = 0.0
-    fleet = Fleet(total, 0, city.top_stock)
+        books.starved_fares_sum = books.pickups_sum = 0.0
     for i in range(len(idle)):
-        fleet = _reassess(tables, stretch, fleet, i, 0)
-    return fleet
+        channel = tables.channels[i]
+        channel.best = best_rank(tables, channel)
+        tables.outcomes[index_of(channel.best)].beats = stretch.beats
+        starved += priority(channel.best) == 0
+    return Fleet(total, starved, ANY_COUNT if city.ties_cost else city.top_stock)
 
 
 @inlined
@@ -47,62 +46,80 @@ def quote_for(stretch: Stretch, fleet: Fleet, region: int) -> Any:
 
 
 @inlined
-def pass_time(tables: Tables, stretch: Stretch, fleet: Fleet, since: int, now: int) -> float:
-    """If prices follow the idle cars, book the beats that end now, and return their takings."""
-    if len(stretch.quotes) == 1:
+def pass_time(tables: Tables, stretch: Stretch, fleet: Fleet, beats: int) -> float:
+    """If prices follow the idle cars, book so many beats at these, and return their takings."""
+    if not len(stretch.takings):
         return 0.0
     if fleet.starved or tables.city[0].charges_pickups:
         for i in range(len(tables.regions)):
-            settle(tables.regions[i], quote_for(stretch, fleet, i), now)
-    return float(stretch.takings[_row(stretch, fleet)] * (now - since))
+            books, quote, best = (
+                tables.regions[i],
+                quote_for(stretch, fleet, i),
+                tables.channels[i].best,
+            )
+            books.starved_fares_sum += beats * (priority(best) == 0) * quote.price * quote.response
+            books.pickups_sum += (
+                beats * tables.outcomes[index_of(best)].pickup_cost * quote.response
+            )
+    return float(stretch.takings[_row(stretch, fleet)] * beats)
 
 
 @inlined
-def apply(
-    tables: Tables, stretch: Stretch, fleet: Fleet, outcome: Any, happens: bool, now: int
-) -> Fleet:
+def apply(tables: Tables, fleet: Fleet, outcome: Any, happens: bool, beats_left: int) -> Fleet:
     """Carry out an outcome, if it `happens`."""
-    change, place = choose(happens, outcome.change, 0), tables.regions[outcome.place]
+    change, region = choose(happens, outcome.change, 0), outcome.place
+    place, starved = tables.regions[region], fleet.starved
     outcome.count += happens
     place.idle += change
-    place.idle_sum += change * (stretch.beats - now)
-    fleet = Fleet(fleet.idle + change, fleet.starved, fleet.watch_below)
+    place.idle_sum += change * beats_left
     if choose(change != 0, place.idle - (change > 0), ANY_COUNT) < fleet.watch_below:
-        for k in range(place.user_count):
-            user = tables.outcomes[tables.users[outcome.place, k]]
-            current = tables.outcomes[tables.channels[user.region].outcome]
-            if priority(user.rank) >= priority(current.rank):
-                fleet = _reassess(tables, stretch, fleet, user.region, now)
-    return fleet
+        if change > 0:
+            starved += _offer_car(tables, region, beats_left)
+        else:
+            starved += _withdraw_car(tables, region, beats_left)
+    return Fleet(fleet.idle + change, starved, fleet.watch_below)
 
 
 @inlined
-def end(tables: Tables, idle: Ints, stretch: Stretch, fleet: Fleet) -> None:
+def end(tables: Tables, idle: Ints) -> None:
     """Hand the idle cars back to their env."""
     for i in range(len(idle)):
         idle[i] = tables.regions[i].idle
-        settle(tables.regions[i], quote_for(stretch, fleet, i), stretch.beats)
 
 
 @inlined
 def _row(stretch: Stretch, fleet: Fleet) -> Any:
-    last = len(stretch.quotes) - 1
-    return unsigned(min(fleet.idle, last) if last else 0)
+    return unsigned(min(fleet.idle, len(stretch.takings) - 1) if len(stretch.takings) else 0)
 
 
 @inlined
-def _reassess(tables: Tables, stretch: Stretch, fleet: Fleet, region: int, now: int) -> Fleet:
-    """Find what the region's next customer would get."""
-    city, books, channel = tables.city[0], tables.regions[region], tables.channels[region]
-    channel.outcome, channel.contested = best_outcome(tables, channel)
-    starved = np.int64(channel.outcome == channel.stop)
-    fetch_cost = tables.outcomes[channel.outcome].pickup_cost
-    if city.random_ties and channel.contested:
-        fetch_cost = tied_odds(tables, channel)[1]
-    change = starved - books.starved
-    if change or fetch_cost != books.fetch_cost:
-        settle(books, quote_for(stretch, fleet, region), now)
-        books.starved, books.fetch_cost = starved, fetch_cost
-    # Among tied activities the fullest wins, so any count may then decide what a pickup costs.
-    watch_below = ANY_COUNT if city.charges_pickups and channel.contested else fleet.watch_below
-    return Fleet(fleet.idle, fleet.starved + change, watch_below)
+def _offer_car(tables: Tables, region: int, beats_left: int) -> int:
+    """A region has one car more, which may beat what its users would have taken."""
+    place, starved = tables.regions[region], 0
+    for k in range(place.first_user, place.stop_user):
+        user = tables.outcomes[tables.users[unsigned(k)]]
+        channel, rank = tables.channels[user.region], rank_with(user, place.idle)
+        best = choose(rank > channel.best, rank, channel.best)
+        starved += _switch(tables, channel, best, beats_left)
+    return starved
+
+
+@inlined
+def _withdraw_car(tables: Tables, region: int, beats_left: int) -> int:
+    """A region has one car fewer, so those who would have taken it choose again."""
+    place, starved = tables.regions[region], 0
+    for k in range(place.first_user, place.stop_user):
+        user = tables.users[unsigned(k)]
+        channel = tables.channels[tables.outcomes[user].region]
+        if index_of(channel.best) == user:
+            starved += _switch(tables, channel, best_rank(tables, channel), beats_left)
+    return starved
+
+
+@inlined
+def _switch(tables: Tables, channel: Any, best: int, beats_left: int) -> int:
+    """Give the rest of the stretch to another outcome. Returns the change in starved regions."""
+    before, channel.best = channel.best, best
+    tables.outcomes[index_of(before)].beats -= beats_left
+    tables.outcomes[index_of(best)].beats += beats_left
+    return int(priority(best) == 0) - int(priority(before) == 0)

@@ -8,15 +8,21 @@ from pathlib import Path
 from typing import Any, TypeVar, cast, overload
 
 import numba
+from llvmlite import ir
 from numba.core import caching
 from numba.extending import intrinsic
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _njit = partial(cast(Any, numba).njit, nogil=True, error_model="numpy")
-_ENGINE_DIGEST = hashlib.sha256(
-    b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
-).hexdigest()
+
+
+def engine_digest() -> str:
+    sources = sorted(Path(__file__).parent.rglob("*.py"))
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
+
+
+_ENGINE_DIGEST = engine_digest()
 
 
 class _Cache(caching.FunctionCache):
@@ -76,6 +82,21 @@ def _select(typing_context: Any, condition: Any, if_true: Any, if_false: Any) ->
 # `choose(condition, if_true, if_false)` picks an integer without a branch. LLVM turns a plain
 # choice into one, and a random condition would be mispredicted half the time.
 choose: Callable[[Any, Any, Any], Any] = cast(Any, intrinsic)(_select)
+
+
+def _prefetch(typing_context: Any, array: Any, index: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        data = context.make_array(array)(context, builder, arguments[0]).data
+        address = builder.bitcast(builder.gep(data, [arguments[1]]), ir.IntType(8).as_pointer())
+        kind = ir.FunctionType(ir.VoidType(), [address.type, *[ir.IntType(32)] * 3])
+        hint = builder.module.declare_intrinsic("llvm.prefetch", [address.type], kind)
+        builder.call(hint, [address, *(ir.IntType(32)(flag) for flag in (0, 3, 1))])
+
+    return numba.void(array, numba.int64), generate
+
+
+# `prefetch(array, index)` starts to bring an entry into the cache, and does not wait for it.
+prefetch: Callable[[Any, Any], None] = cast(Any, intrinsic)(_prefetch)
 
 # An unsigned index spares numba's test for a negative one.
 unsigned: Callable[[Any], Any] = numba.uint64

@@ -29,20 +29,18 @@ CITY = _record(
     random_ties="?",
     realized="?",  # count the fares and pickups that were drawn, not their rates
     recorded="?",  # customers bring their own fares
+    ties_cost="?",  # under the priorities in force, a tie may decide what a pickup costs
 )
 REGION = _record(
     price="f8",
     idle_cost="f8",
     goodwill_cost="f8",
-    user_count="i8",  # of the outcomes that take its cars
+    first_user="u4",
+    stop_user="u4",
     # The rest is scratch for one stretch. A `_sum` adds a value over the stretch's beats.
     idle="i8",
     idle_sum="i8",
-    starved="i8",  # 1 while no open activity has a car for this region's customers
-    fetch_cost="f8",  # of the pickup that its next customer would get
-    settled="i8",  # the beat up to which the next three are booked
-    starved_sum="i8",
-    starved_fares_sum="f8",  # fares per nominal customer, missed while starved
+    starved_fares_sum="f8",  # fares per nominal customer, missed for want of a car
     pickups_sum="f8",  # pickup costs per nominal customer
     first_spare="i4",  # of the spare cars that are here, or −1
     next_spare="i4",  # after the one that began the step here
@@ -50,22 +48,24 @@ REGION = _record(
 # A kind of event: channel i is a customer of region i, channel I + i a drive that ends there.
 CHANNEL = _record(
     first="u4",  # its outcomes run from here
-    stop="u4",  # up to here, where a customer's channel has the outcome of being lost
-    outcome="u4",  # of its next event,
-    contested="?",  # unless equal priorities leave that to the counts of the moment
+    stop="u4",  # to here, where the one stands that needs no car: being lost, or turning idle
+    fallback="i8",  # the rank of that last outcome; see `dispatch`
+    best="i8",  # and that of its next one, unless a tie leaves it to the counts of the moment
 )
 # What an event can do: take a car through an activity, lose a customer, or return a car.
 OUTCOME = _record(
     place="u4",  # whose idle cars change,
     change="i4",  # and by how many
-    count="i8",
-    region="u4",  # of the channel
+    rank="i8",  # but for the idle cars
+    count="i8",  # how often it happened in this stretch,
+    beats="i8",  # and for how long it was its channel's next
     stock="i4",  # the idle cars that it needs
-    rank="i8",  # see dispatch.rank_of
+    region="u2",  # of the channel
+    tied="?",  # another outcome of the channel has the same priority
+    activity="u4",
     pickup_cost="f8",
     pickup_hours="f8",
     odds="f8",
-    activity="i8",
 )
 # A tick is an event if `car` is below the number of busy cars and `response` below the region's.
 TICK = _record(channel="u4", region="u4", car="i8", response="f8")
@@ -127,8 +127,7 @@ class Tables(NamedTuple):
     channels: Records  # (2I,)
     outcomes: Records  # (J + 2I,) by channel, and within one by activity
     ticks: Records  # drawn, and about to be played
-    outcome_of: Records  # (J,) each activity's outcome
-    users: Records  # (I, any) the outcomes that take each region's cars
+    users: Records  # (J,) the outcomes that take a car, by its region
     lottery: Records  # (periods + 1, I) rows of demand by period, then the destination shares
     quotes: Records  # (1, I) the prices of the step under way
 
@@ -184,5 +183,5 @@ class Stretch(NamedTuple):
     period: int
     demand_scale: float
     quotes: Records  # (rows, I): one row, or one for each number of idle cars in the city
-    takings: Floats  # with several rows, the fares per hour of each if everyone is served
+    takings: Floats  # each row's fares per hour if everyone is served; empty with one row
     top_response: float

@@ -14,7 +14,7 @@ from .calendar import MOST_BEATS
 from .records import LEDGER, QUOTE, Records, State, Streets, Tables
 from .rule import Rule
 from .start import Start
-from .tables import build_streets, build_tables, empty_state
+from .tables import build_streets, build_tables, empty_state, outcomes_by_activity
 from .workload import EVENTS_PER_CALL, effort_per_event, top_event_rate
 
 
@@ -41,7 +41,8 @@ class ContinuousReview:
         self._quotes["price"] = rule.prices
         self._quotes["response"] = response = network.curve.response(rule.prices / network.price)
         self._top_response = response.max(axis=(1, 2))
-        fares = rule.prices * response
+        # With one row of prices, the books need no table of takings.
+        fares = (rule.prices * response)[:, : None if response.shape[1] > 1 else 0]
         self._takings = [_in_period(fares, k) @ demand for k, demand in enumerate(network.demand)]
         self._priorities = np.array(rule.priorities, np.int16)
         self._stocks = np.ones(activities, np.int64)
@@ -63,7 +64,7 @@ class ContinuousReview:
         """
         network, rule = self._network, self._rule
         tables, state = build_tables(network), empty_state(network, 1)
-        tables.outcomes["stock"][tables.outcome_of] = self._stocks
+        tables.outcomes["stock"][outcomes_by_activity(tables.outcomes)] = self._stocks
         tables.city["top_stock"] = self._stocks.max()
         tables.city["random_ties"] = rule.odds is not None
         streets, at_once = None, self._hours_per_call
@@ -86,7 +87,9 @@ class ContinuousReview:
     ) -> Records:
         rule, priorities, ledger = self._rule, self._priorities, np.zeros(1, LEDGER)
         if rule.odds is not None:
-            tables.outcomes["odds"][tables.outcome_of] = _in_period(rule.odds, period)
+            tables.outcomes["odds"][outcomes_by_activity(tables.outcomes)] = _in_period(
+                rule.odds, period
+            )
         if not rule.by_state:
             priorities = _in_period(priorities, period)[None]
         where = (tables, state, streets, period, hours)

@@ -5,7 +5,7 @@ one car, wherever it is, until it leaves with a customer who was really lost.
 """
 
 from ..support.arrays import Floats, Ints
-from .dispatch import priority, rank_of
+from .dispatch import rank_now, rank_with
 from .jit import inlined
 from .records import Stretch, Tables
 
@@ -41,13 +41,12 @@ def offer_spare_cars(
     (earnings, ends), regions, real = spare, tables.regions, tables.outcomes[chosen]
     channel, hours_left = tables.channels[real.region], stretch.hours * (1 - now / stretch.beats)
     lost = chosen == channel.stop
-    to_beat = 0 if lost else rank_of(tables, chosen, 0)
+    to_beat = channel.fallback if lost else rank_now(tables, real)
     for index in range(channel.first, channel.stop):
         other = tables.outcomes[index]
-        source, rank = regions[other.place], rank_of(tables, index, 1)
+        source = regions[other.place]
+        rank = rank_with(other, source.idle + 1)
         if (source.first_spare == NOBODY) | (index == chosen) | (rank <= to_beat):
-            continue
-        if priority(rank) == 0:
             continue
         gain = source.idle_cost * hours_left - other.pickup_cost
         if lost:

@@ -42,7 +42,7 @@ def step(
     verdict = _judge(actions, tables.city[0].priority_levels) if check else ACCEPTED
     if verdict != ACCEPTED:
         return verdict
-    regions, activities = len(tables.regions), len(tables.outcome_of)
+    regions, activities = len(tables.regions), len(tables.users)
     links, size = len(moves) // len(ledgers), len(observations) // len(ledgers)
     for env in range(first, stop):
         open_ledger(ledgers[env])

@@ -8,7 +8,7 @@ adds up by how much those rides are shorter than their means, as shares of them.
 from typing import Any
 
 from ..support.arrays import Floats
-from .books import demand_in
+from .books import demand_in, return_to
 from .calendar import destination_of, pair_of
 from .jit import inlined
 from .records import Calendar, Streets, Stretch, Tables
@@ -50,10 +50,10 @@ def add_surprises(
     for books in tables.regions:
         busy_sum -= books.idle_sum
     for i in range(count):
-        served, open_beats = 0, stretch.beats - tables.regions[i].starved_sum
+        served, open_beats = 0, stretch.beats - tables.outcomes[tables.channels[i].stop].beats
         for index in range(tables.channels[i].first, tables.channels[i].stop):
             served += tables.outcomes[index].count
-        returned = tables.outcomes[tables.channels[count + i].outcome].count
+        returned = return_to(tables, i).count
         demand = demand_in(tables, stretch, i) * stretch.quotes[0, i].response
         surprises[SERVED, i] += served - demand * open_beats * beat_hours
         if streets is None:

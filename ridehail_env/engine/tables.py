@@ -5,9 +5,10 @@ import math
 import numpy as np
 
 from ..scenario.network import DUE_MINUTES, Network
-from ..support.arrays import Floats
+from ..support.arrays import Floats, Ints
 from . import records
 from .calendar import CHUNK, NEVER, PAGE_BITS
+from .dispatch import PRIORITY_SHIFT
 from .records import Calendar, Records, State, Streets, Tables
 
 DRAWN_AT_ONCE = 128
@@ -22,7 +23,7 @@ def build_tables(network: Network, realized: bool = False, recorded: bool = Fals
     city["end_rate"] = 1 / network.trip_hours[0, 0]
     city["exponential"], city["fixed_prices"] = network.curve.exponential, network.fixed_prices
     city["hourly"], city["per_pair"] = network.hourly, network.per_pair
-    city["charges_pickups"] = network.pickup_cost.any()
+    city["charges_pickups"] = network.pickup_cost.any() or network.pickup_hours.any()
     city["top_stock"] = 1
     city["realized"], city["recorded"] = realized or recorded, recorded
 
@@ -30,17 +31,17 @@ def build_tables(network: Network, realized: bool = False, recorded: bool = Fals
     regions["price"] = network.price
     regions["idle_cost"] = network.idle_cost
     regions["goodwill_cost"] = network.goodwill_cost
-    regions["user_count"] = np.bincount(network.car_region)
 
-    channels, outcomes, outcome_of = _channels_and_outcomes(network)
-    users = np.zeros((count, regions["user_count"].max()), np.uint32)
-    for region, user_count in enumerate(regions["user_count"]):
-        users[region, :user_count] = outcome_of[network.car_region == region]
-
+    channels, outcomes = _channels_and_outcomes(network)
+    users = outcomes_by_activity(outcomes)[np.argsort(network.car_region, kind="stable")]
+    regions["stop_user"] = np.bincount(network.car_region).cumsum()
+    regions["first_user"][1:] = regions["stop_user"][:-1]
     lottery = _alias_tables(np.vstack([network.demand, network.destinations[0]]), records.LOTTERY)
     lottery["rate"][:-1] = network.demand
     ticks, quotes = np.zeros(DRAWN_AT_ONCE, records.TICK), np.zeros((1, count), records.QUOTE)
-    return Tables(city, regions, channels, outcomes, ticks, outcome_of, users, lottery, quotes)
+    return Tables(
+        city, regions, channels, outcomes, ticks, users.astype(np.uint32), lottery, quotes
+    )
 
 
 def empty_state(network: Network, env_count: int) -> State:
@@ -76,7 +77,7 @@ def build_streets(
         place=np.zeros((env_count, 1), records.PLACE),
         pages=np.zeros((env_count, pages), np.uint32),
         earlier=np.zeros((env_count, chunks), np.uint32),
-        drives=np.zeros((env_count, chunks * CHUNK), records.DRIVE),
+        drives=_on_cache_lines((env_count, chunks * CHUNK), records.DRIVE),
         heading=np.zeros((env_count, count), records.HEADING),
     )
     return Streets(
@@ -101,6 +102,12 @@ def with_own_scratch(tables: Tables, streets: Streets | None) -> tuple[Tables, S
     return Tables(*(array.copy() for array in tables)), streets
 
 
+def _on_cache_lines(shape: tuple[int, int], dtype: np.dtype[np.void]) -> Records:
+    size = math.prod(shape) * dtype.itemsize
+    memory = np.zeros(size + 64, np.uint8)
+    return memory[-memory.ctypes.data % 64 :][:size].view(dtype).reshape(shape)
+
+
 def _calendar_shape(network: Network, step_seconds: float) -> tuple[float, int]:
     """The seconds of a page, and the pages of the ring. A page is at most a quarter of a trip.
 
@@ -118,7 +125,7 @@ def _calendar_shape(network: Network, step_seconds: float) -> tuple[float, int]:
     return page_seconds, 2 ** math.ceil(math.log2(max(pages, 4)))
 
 
-def _channels_and_outcomes(network: Network) -> tuple[Records, Records, Records]:
+def _channels_and_outcomes(network: Network) -> tuple[Records, Records]:
     count, regions = network.region_count, np.arange(network.region_count)
     outcomes = np.zeros(network.activity_count + 2 * count, records.OUTCOME)
     taking, _, returning = np.split(outcomes, [network.activity_count, -count])
@@ -131,9 +138,19 @@ def _channels_and_outcomes(network: Network) -> tuple[Records, Records, Records]
     order = np.argsort(channel_of_outcome, kind="stable")
     channels = np.zeros(2 * count, records.CHANNEL)
     sizes = np.bincount(channel_of_outcome)
-    channels["stop"] = channels["outcome"] = sizes.cumsum() - 1
+    channels["stop"] = sizes.cumsum() - 1
     channels["first"] = sizes.cumsum() - sizes
-    return channels, outcomes[order], np.argsort(order)[: len(taking)].astype(np.uint32)
+    # It beats every closed activity, however many cars that has, and no open one.
+    channels["fallback"] = channels["best"] = (
+        2**PRIORITY_SHIFT - 1 - channels["stop"].astype(np.int64)
+    )
+    return channels, outcomes[order]
+
+
+def outcomes_by_activity(outcomes: Records) -> Ints:
+    """(J,) the index of each activity's outcome."""
+    taking = np.flatnonzero(outcomes["change"] < 0)
+    return taking[np.argsort(outcomes["activity"][taking])]
 
 
 def _alias_tables(weights: Floats, dtype: np.dtype[np.void]) -> Records:

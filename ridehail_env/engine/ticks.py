@@ -35,16 +35,18 @@ def play_ticks(
         _draw_ticks(tables, stream, stretch, count)
         for index in range(count):
             tick, now = tables.ticks[index], now + 1
-            takings += events.pass_time(tables, stretch, fleet, now - 1, now)
+            takings += events.pass_time(tables, stretch, fleet, 1)
             quote = events.quote_for(stretch, fleet, tick.region)
             # Only a busy car can end a trip, and only a customer who accepts the price appears.
             happens = (tick.car < fleet_size - fleet.idle) & (tick.response < quote.response)
             chosen = next_outcome(tables, tables.channels[tick.channel], stream)
             if spare is not None and happens and tick.car < 0:
                 offer_spare_cars(tables, stretch, spare, chosen, quote.price, now)
-            fleet = events.apply(tables, stretch, fleet, tables.outcomes[chosen], happens, now)
-    takings += events.pass_time(tables, stretch, fleet, now, stretch.beats)
-    events.end(tables, idle, stretch, fleet)
+            fleet = events.apply(
+                tables, fleet, tables.outcomes[chosen], happens, stretch.beats - now
+            )
+    takings += events.pass_time(tables, stretch, fleet, stretch.beats - now)
+    events.end(tables, idle)
     return takings
 
 

@@ -8,6 +8,7 @@ from gymnasium.error import ResetNeeded
 
 from ..engine.records import Records
 from ..engine.simulator import Simulator
+from ..engine.tables import outcomes_by_activity
 from ..prices import action_to_dollars
 from ..scenario import Scenario
 from ..support.arrays import Floats, Ints
@@ -68,7 +69,7 @@ class Viewer:
         return Scene(
             idle=state.idle[env].copy(),
             prices=prices,
-            pickups=outcomes[tables.outcome_of],
+            pickups=outcomes[outcomes_by_activity(tables.outcomes)],
             lost=outcomes[tables.outcomes["change"] == 0],
             time_of_day=hour if self._simulator.network.hourly else None,
             moves=moves,
