@@ -47,17 +47,19 @@ class HybridActions:
         return (
             _numbers(price, self._price_shape, "price"),
             _priorities(dispatch, self._dispatch_shape),
-            _NO_MOVES if len(action) <= 2 else self._moves(action),
+            _NO_MOVES if type(action) is dict and len(action) == 2 else self._moves(action),
         )
 
     def _moves(self, action: Any) -> Floats:
-        if "move" in action and (self._network.link_count or np.size(action["move"])):
-            if not self._network.link_count:
-                raise InputError("The action has a 'move', but no region of the city has move_to.")
+        names = action.keys() if hasattr(action, "keys") else action.dtype.names
+        others = [name for name in names if name not in ("price", "dispatch")]
+        links = self._network.link_count
+        if "move" in others and links:
             return _numbers(action["move"], self._move_shape, "move")
-        if self._network.link_count:  # a misspelt key must not mean "move nothing"
-            unknown = next(key for key in action if key not in ("price", "dispatch"))
-            raise InputError(f"The action has the key {unknown!r}. Did you mean 'move'?")
+        if "move" in others and np.size(action["move"]):
+            raise InputError("The action has a 'move', but no region of the city has move_to.")
+        if others and links:  # a misspelt key must not mean "move nothing"
+            raise InputError(f"The action has the key {others[0]!r}. Did you mean 'move'?")
         return _NO_MOVES
 
 

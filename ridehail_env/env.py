@@ -19,7 +19,7 @@ from .scenarios import ScenarioLike
 from .support.arrays import Floats32
 
 # The info readers of some libraries need NumPy scalars.
-_NUMPY_TYPES = [LEDGER[field].type for field in range(1, len(LEDGER))]
+_NUMPY_TYPES = [type(figure) for figure in np.zeros(1, LEDGER)[0]][1:]
 
 
 class RideHailEnv(CityEnv, gym.Env[Floats32, Any]):

@@ -81,8 +81,8 @@ class RideHailVectorEnv(CityEnv, VectorEnv[Floats32, Any, NDArray[Any]]):
         if max_episode_steps is not None and max_episode_steps != -1 and max_episode_steps < 1:
             raise InputError(f"max_episode_steps must be above 0, not {max_episode_steps}.")
         # A recorded day may outlast the limit that Gymnasium passes on from the id.
-        no_limit = (None, -1) if replay is None else (None, -1, EPISODE_STEPS)
-        self._step_limit = np.inf if max_episode_steps in no_limit else max_episode_steps
+        no_limit = (-1,) if replay is None else (-1, EPISODE_STEPS)
+        self._step_limit = np.inf if max_episode_steps in no_limit else max_episode_steps or np.inf
         self._spare_shape = (num_envs, network.region_count) if spare_cars else None
         self._surprise_shape = (num_envs * surprises, 2 + network.per_pair, network.region_count)
         self._default_start = self._start(None)

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast, overload
 
 import numba
-from llvmlite import ir
+from llvmlite import ir  # type: ignore[import-untyped]
 from numba.core import caching
 from numba.extending import intrinsic
 

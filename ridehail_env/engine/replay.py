@@ -40,11 +40,12 @@ class Replay(OwnsArrays):
         self.people.queues["scale"] = recording.scale
         self._days: list[list[int]] = [[] for _ in range(env_count)]
         self._seeds, self._filled, self._loaded, self._lengths = np.zeros((4, env_count), np.int64)
+        self._seconds_in_hand = 0.0  # until any env reaches the end of its last loaded day
 
     def begin(self, env: int, start: Start, random: np.random.Generator) -> None:
         """Choose an episode's days, and the seed from which all of its people follow."""
         days, first = start.days, int(self._recording.warmup_day)
-        self._seeds[env] = random.integers(2**63)
+        self._seconds_in_hand, self._seeds[env] = 0.0, random.integers(2**63)
         self._days[env] = days or [int(random.integers(first, len(self._recording.days)))]
         self._lengths[env], self._filled[env], self._loaded[env] = len(self._days[env]), 0, 0
         queue = self.people.queues[env]
@@ -55,16 +56,23 @@ class Replay(OwnsArrays):
 
     def load_for(self, seconds: float) -> None:
         """Have everyone at hand who comes within so many seconds."""
-        needed = np.minimum((self.people.queues["until"] + seconds) // DAY + 1, self._lengths)
+        self._seconds_in_hand -= seconds
+        if self._seconds_in_hand > 1:
+            return
+        until = self.people.queues["until"] + seconds
+        needed = np.minimum(until // DAY + 1, self._lengths)
         for env in np.flatnonzero(self._loaded < needed).tolist():
             while self._loaded[env] < needed[env]:
                 self._load_day(env)
+        self._seconds_in_hand = float((self._loaded * DAY - until).min())
 
     def played_seconds(self, env: int) -> float:
         """Since the episode's first midnight."""
         return float(self.people.queues["until"][env])
 
     def ended(self) -> Bools:
+        if self._seconds_in_hand > 1:
+            return np.zeros(len(self._days), bool)
         # The margin undoes rounding in a sum of steps.
         return np.asarray(self.people.queues["until"] >= self._lengths * DAY - 1e-4)
 

@@ -18,7 +18,7 @@ EVENTS_PER_CALL = 10_000_000  # compiled code cannot hear Ctrl-C, so it returns 
 def top_event_rate(network: Network) -> float:
     """A bound on events per hour, which holds when rides are free in the busiest hour."""
     customers = float(network.demand.sum(axis=1).max() * network.curve.response(0.0))
-    possible = network.demand.any(axis=0)[:, None] * network.regime_destinations > 0
+    possible = network.demand.sum(axis=0)[:, None] * network.regime_destinations > 0
     ends = network.fleet_size / float(network.regime_trip_hours[possible].min())
     if network.per_pair:  # no more rides end than begin, but the calendar's pages still turn
         ends = max(min(ends, customers), 1 / network.mean_trip_hours())

@@ -1,4 +1,4 @@
-"""What joblib, Minari, TorchRL and RLlib need of the env. `make test-clients` runs the last three."""
+"""What joblib, Minari, TorchRL and RLlib need of the env."""
 
 import multiprocessing
 import pickle
