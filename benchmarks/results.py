@@ -25,7 +25,12 @@ PICTURE = ROOT / "docs" / "images" / "results.png"
 TABLE = re.compile(r"^\| Scenario \|.*\n(?:\|.*\n)+", re.MULTILINE)
 
 STUDIES = ("main", "ablations")
-LEARNERS = ("ppo", "values")
+LEARNERS = {
+    "shipped-values": "Shipped values",
+    "values": "Values alone",
+    "ppo:policy=hybrid": "PPO alone",
+    "ppo": "`ridehail train`",
+}
 # Each has a mark of its own in the picture. The other agents are grey.
 MARKED = {"published+dp2": "v", "bellman+longest": "^", "backpressure": "s", "lookahead": "D"}
 COLUMNS = (
@@ -69,9 +74,9 @@ def table(rows):
     """Each scenario's best agent that needs no training, and the learners beside it."""
     cities = _by_scenario(rows, "main")
     learners = [name for name in LEARNERS if any(name in agents for agents in cities.values())]
-    header = ["Scenario", "Floor", "Best untrained", "Its cost", *(f"`{n}`" for n in learners)]
+    header = ["Scenario", "Floor", "Best untrained", "Its cost", *map(LEARNERS.get, learners)]
     lines = [
-        [*header, "Best learner, less it"],
+        [*header, "Less the untrained"],
         ["---", "--:", "---", *["--:"] * (len(learners) + 2)],
     ]
     for scenario, agents in cities.items():
@@ -85,7 +90,7 @@ def table(rows):
                 f"{kind} {floor:,.{digits}f}",
                 f"`{best['agent']}`",
                 *(_interval(row, digits) if row else "" for row in (best, *trained)),
-                _lead(min(filter(None, trained), key=_cost), best, digits) if any(trained) else "",
+                _lead(agents["ppo"], best, digits) if "ppo" in agents else "",
             ]
         )
     return "".join(f"| {' | '.join(line)} |\n" for line in lines)
@@ -100,7 +105,7 @@ def picture(rows):
     for line, agents in enumerate(cities.values()):
         for row in agents.values():
             # The learners stand off the line, to hide no rival.
-            aside = dict(zip(LEARNERS, (-0.22, 0.22), strict=True)).get(row["agent"], 0)
+            aside = dict(zip(LEARNERS, (-0.36, -0.2, 0.2, 0.36), strict=True)).get(row["agent"], 0)
             _mark(above, line + aside, row, _floor(agents)[0], row["agent"])
     for line, (agents, row) in enumerate(parts):
         _mark(below, line, row, _floor(agents)[0], row["agent"].partition(":")[0])
@@ -131,9 +136,9 @@ def _mark(axes, line, row, floor, kind):
     gaps = [float(cost) / floor - 1 for cost in (row["cost_by_seed"] or row["cost"]).split()]
     style = {"marker": "|", "color": "0.55", "label": "others"}
     if kind in MARKED:
-        style = {"marker": MARKED[kind], "color": colour(2 + [*MARKED].index(kind)), "label": kind}
+        style = {"marker": MARKED[kind], "color": colour(len(LEARNERS) + [*MARKED].index(kind)), "label": kind}
     elif kind in LEARNERS:
-        style = {"marker": "o", "color": colour(LEARNERS.index(kind)), "label": kind, "alpha": 0.6}
+        style = {"marker": "o", "color": colour([*LEARNERS].index(kind)), "label": kind, "alpha": 0.6}
     axes.plot(gaps, [line] * len(gaps), linestyle="", markersize=6, **style)
 
 
@@ -157,7 +162,7 @@ def _floor(agents):
 
 def _lead(learner, rival, digits):
     """Paired if the two were measured together, and otherwise as independent figures."""
-    method = ("hours", "warmup", "reps", "version")
+    method = ("hours", "warmup", "version")
     if learner["best_analytic"] == rival["agent"] and all(learner[k] == rival[k] for k in method):
         mean, spread = float(learner["difference"]), float(learner["difference_ci95"])
     else:
@@ -167,7 +172,9 @@ def _lead(learner, rival, digits):
 
 
 def _interval(row, digits):
-    return f"{_cost(row):,.{digits}f} ± {float(row['ci95']):,.{digits}f}"
+    seeds = len(row["cost_by_seed"].split())
+    count = f" ({seeds})" if seeds > 1 else ""
+    return f"{_cost(row):,.{digits}f} ± {float(row['ci95']):,.{digits}f}{count}"
 
 
 def _cost(row):

@@ -5,7 +5,7 @@ from typing import Any, SupportsFloat
 
 import gymnasium as gym
 import numpy as np
-from gymnasium.vector import SyncVectorEnv, VectorEnv
+from gymnasium.vector import SyncVectorEnv
 
 from ridehail_env import InputError
 
@@ -23,17 +23,36 @@ Wrapper = Callable[[Any], Any]
 class Envs:
     """Observations as the agent expects them, beside the batch's own `info`."""
 
-    def __init__(self, batch: VectorEnv[Any, Any, Any]) -> None:
-        self.batch = batch
-        self.observation_space = batch.single_observation_space
-        self.action_space = batch.single_action_space
+    def __init__(self, batch: Any) -> None:
+        self.batch, self.count = batch, batch.num_envs
+        self.observation_space: gym.Space[Any] = batch.single_observation_space
+        self.action_space: gym.Space[Any] = batch.single_action_space
 
-    def reset(self, seed: int | list[int], options: Info | None = None) -> tuple[Any, Info]:
-        return self.batch.reset(seed=seed, options=options)  # type: ignore[arg-type]
+    def reset(self, seed: int, options: Info | None = None) -> tuple[Any, Info]:
+        observations, info = self.batch.reset(seed=seed, options=options)
+        return observations, info
 
     def step(self, actions: Any) -> tuple[Any, Info]:
         observations, _, _, _, info = self.batch.step(actions)
         return observations, info
+
+
+class OneEnv(Envs):
+    """A batch of one, as a replay is. A single env steps in a fraction of a vector env's time."""
+
+    def __init__(self, env: gym.Env[Any, Any]) -> None:
+        self.batch, self.count = env, 1
+        self.observation_space, self.action_space = env.observation_space, env.action_space
+
+    def reset(self, seed: int, options: Info | None = None) -> tuple[Any, Info]:
+        observation, info = self.batch.reset(seed=seed, options=options)
+        return observation[None], info
+
+    def step(self, actions: Any) -> tuple[Any, Info]:
+        by_key = isinstance(actions, dict)
+        action = {key: values[0] for key, values in actions.items()} if by_key else actions[0]
+        observation, _, _, _, info = self.batch.step(action)
+        return observation[None], info
 
 
 def make_envs(
@@ -56,6 +75,8 @@ def make_envs(
 
     if wrappers:
         envs = Envs(SyncVectorEnv([wrapped] * count))
+    elif count == 1:
+        envs = OneEnv(gym.make(env_id, **arguments).unwrapped)
     else:
         envs = Envs(gym.make_vec(env_id, count, max_episode_steps=None, **arguments))
     if not vec_wrappers:

@@ -19,7 +19,7 @@ class Policy:
     """Holds whatever the agent remembers, so each batch needs a new one."""
 
     def __init__(self, entrant: Entrant, envs: Envs, env_seed: int) -> None:
-        count = envs.batch.num_envs
+        count = envs.count
         self._network = network_of(entrant.city)
         self._each = entrant.per_replication or not hasattr(entrant.agent, "predict")
         made = [entrant.agent() for _ in range(count)] if entrant.per_replication else None

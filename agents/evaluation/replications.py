@@ -4,6 +4,7 @@ import threading
 from collections.abc import Callable
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from dataclasses import dataclass, replace
+from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,7 @@ STREET_TOTALS = ("moved", "pickup_hours", "move_hours")
 TOTALS = (*COST_PARTS, "mean_idle", "served", "lost", "fetched", *STREET_TOTALS)
 """The rows of a run's totals, with idle cars in car-hours."""
 _IDLE_ROW = TOTALS.index("mean_idle")
+_STEPS_AT_A_TIME = 16  # adding up each step's figures alone would take as long as the step
 
 Advance = Callable[[float], None]
 """Told of each further stretch of hours that the whole batch has run."""
@@ -110,25 +112,29 @@ class SteppedRun:
         self._observations, self._info = self._envs.reset(env_seed, options)
         self._steps = 0
         self._totals = np.zeros((len(TOTALS), reps))
-        self._idle_sums = np.zeros(self._info["idle"].shape)
+        self._idle_sums = np.zeros((reps, len(entrant.city.regions)))
+        # The figures of streets come last, and only cities with streets have them.
+        self._keys = [key for key in TOTALS if key in self._info]
 
     @property
     def notes(self) -> tuple[str, ...]:
         return self._policy.notes
 
     def until(self, hour: float) -> Reading:
-        envs, policy = self._envs, self._policy
-        sums = [*zip(TOTALS, self._totals, strict=True), ("idle", self._idle_sums)]
-        for _ in range(round(hour / self._step_hours) - self._steps):
-            self._observations, self._info = envs.step(policy(self._observations))
-            for key, total in sums:
-                if key in self._info:
-                    total += self._info[key]
-            self._steps += 1
-            self._advance(self._step_hours)
-        totals = self._totals.copy()
+        envs, policy, figures_of = self._envs, self._policy, itemgetter(*self._keys)
+        last = round(hour / self._step_hours)
+        while (steps := min(last - self._steps, _STEPS_AT_A_TIME)) > 0:
+            figures = []
+            for _ in range(steps):
+                self._observations, self._info = envs.step(policy(self._observations))
+                figures.append(figures_of(self._info))
+                self._idle_sums += self._info["idle"]
+                self._advance(self._step_hours)
+            self._totals[: len(self._keys)] += np.sum(figures, axis=0).reshape(-1, envs.count)
+            self._steps += steps
+        totals, idle = self._totals.copy(), self._info["idle"].reshape(envs.count, -1)
         totals[_IDLE_ROW] *= self._step_hours
-        return Reading(totals, self._idle_sums.T * self._step_hours, self._info["idle"].T * 1.0)
+        return Reading(totals, self._idle_sums.T * self._step_hours, idle.T.astype(float))
 
 
 class ReviewedRun:

@@ -15,7 +15,7 @@ from .normalization import Normalization
 
 class VecWrapped(Envs):
     def __init__(self, envs: Envs, wrappers: Sequence[Wrapper]) -> None:
-        self.batch = envs.batch
+        self.batch, self.count = envs.batch, envs.count
         self._inner = _Inner(envs)
         outer: VecEnv = self._inner
         for wrap in wrappers:
@@ -27,7 +27,7 @@ class VecWrapped(Envs):
         self._outer = outer
         self.observation_space, self.action_space = outer.observation_space, outer.action_space
 
-    def reset(self, seed: int | list[int], options: Info | None = None) -> tuple[Any, Info]:
+    def reset(self, seed: int, options: Info | None = None) -> tuple[Any, Info]:
         self._inner.start = seed, options
         return self._outer.reset(), self._inner.info
 
@@ -39,12 +39,12 @@ class VecWrapped(Envs):
 class _Inner(VecEnv):
     """The batch as a `VecEnv` whose episodes never end."""
 
-    start: tuple[int | list[int], Info | None]
+    start: tuple[int, Info | None]
     info: Info
 
     def __init__(self, envs: Envs) -> None:
         self._envs = envs
-        super().__init__(envs.batch.num_envs, envs.observation_space, envs.action_space)
+        super().__init__(envs.count, envs.observation_space, envs.action_space)
 
     def reset(self) -> Any:
         observations, self.info = self._envs.reset(*self.start)
