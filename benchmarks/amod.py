@@ -26,18 +26,10 @@ from amod_rules import ROUNDS, Benchmark, hindsight, play, read_benchmark
 from ridehail_agents import make_agent
 from ridehail_agents.agent import Agent
 from ridehail_agents.cli.common import print_json, print_table, progress_bar, say
-from ridehail_agents.planning import LookaheadAgent
-from ridehail_agents.registry import AGENT_NAMES
 from ridehail_env import InputError, Scenario
 from ridehail_env.toolkit import DUE_MINUTES, Floats, Ints
 
-AGENTS = (
-    "equal",
-    "fluid",
-    "backpressure",
-    "lookahead",
-    *(("values",) if "values" in AGENT_NAMES else ()),
-)
+AGENTS = ("equal", "fluid", "backpressure", "lookahead", "values")
 """The shipped agents that move cars. The others would earn what `none` does."""
 
 
@@ -140,14 +132,9 @@ def compete(
     """Everyone's profits on the same episodes, and each agent's CPU seconds per decision."""
     city = scenario_of(benchmark)
     closing = (benchmark.first_hour + ROUNDS * benchmark.round_minutes / 60) % 24
+    options = {"lookahead": {"closing_hour": closing}}
     players = {
-        name: Player(
-            benchmark,
-            LookaheadAgent(city, seed, closing)
-            if name == "lookahead"
-            else make_agent(name, city, seed),
-            seed,
-        )
+        name: Player(benchmark, make_agent(name, city, seed, **options.get(name, {})), seed)
         for name in agents
     }
     scorers = {"none": partial(play, policy=None)}

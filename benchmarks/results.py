@@ -136,9 +136,18 @@ def _mark(axes, line, row, floor, kind):
     gaps = [float(cost) / floor - 1 for cost in (row["cost_by_seed"] or row["cost"]).split()]
     style = {"marker": "|", "color": "0.55", "label": "others"}
     if kind in MARKED:
-        style = {"marker": MARKED[kind], "color": colour(len(LEARNERS) + [*MARKED].index(kind)), "label": kind}
+        style = {
+            "marker": MARKED[kind],
+            "color": colour(len(LEARNERS) + [*MARKED].index(kind)),
+            "label": kind,
+        }
     elif kind in LEARNERS:
-        style = {"marker": "o", "color": colour([*LEARNERS].index(kind)), "label": kind, "alpha": 0.6}
+        style = {
+            "marker": "o",
+            "color": colour([*LEARNERS].index(kind)),
+            "label": kind,
+            "alpha": 0.6,
+        }
     axes.plot(gaps, [line] * len(gaps), linestyle="", markersize=6, **style)
 
 

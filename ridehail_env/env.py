@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Mapping
-from operator import call
 from typing import Any, TypeGuard
 
 import gymnasium as gym
@@ -17,9 +16,6 @@ from .scenario import Scenario
 from .scenario.limits import EPISODE_STEPS
 from .scenarios import ScenarioLike
 from .support.arrays import Floats32
-
-# The info readers of some libraries need NumPy scalars.
-_NUMPY_TYPES = [type(figure) for figure in np.zeros(1, LEDGER)[0]][1:]
 
 
 class RideHailEnv(CityEnv, gym.Env[Floats32, Any]):
@@ -140,7 +136,17 @@ class RideHailEnv(CityEnv, gym.Env[Floats32, Any]):
         self._build(1, reward, render_mode)
         self.observation_space = observation_space(self.simulator.network)
         self._use(self._action_format)
+        self._open_ledger()
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        self._open_ledger()  # a copy of a view is no view
+
+    def _open_ledger(self) -> None:
+        """Some libraries' info readers need NumPy scalars, and views yield those fastest."""
         self._ledger = np.zeros(1, LEDGER)
+        self._reward = self._ledger["reward"]
+        self._cells = [(key, self._ledger[key]) for key in self._figures]
 
     def _use(self, action_format: type[HybridActions], *arguments: Any) -> None:
         self._actions = action_format(self.simulator.network, (), *arguments)
@@ -164,11 +170,10 @@ class RideHailEnv(CityEnv, gym.Env[Floats32, Any]):
         observation, idle = simulator.step(actions, self._ledger)
         if self._viewer is not None:
             self._viewer.follow_step(actions[0], self._ledger)
-        reward, *figures = self._ledger.item()
-        info = dict(zip(self._figures, map(call, _NUMPY_TYPES, figures)))  # noqa: B905
+        info = {key: cell[0] for key, cell in self._cells}
         info["idle"] = idle
         truncated = simulator.replay is not None and bool(simulator.replay.ended()[0])
-        return observation, reward, False, truncated, info
+        return observation, self._reward.item(), False, truncated, info
 
     def _warn_of_a_day_cut_short(self) -> None:
         replay = self.simulator.replay

@@ -44,7 +44,7 @@ def solve(
     as_json: JsonOption = False,
 ) -> None:
     """Show the nominal plan, the Bellman solution and the lower bound of a city."""
-    from ridehail_env import InputError, load_scenario
+    from ridehail_env import load_scenario
 
     from ..analytic.parameters import CORRECTIONS_NOTE
     from ..bounds.chain import solvable_network, state_count
@@ -55,12 +55,12 @@ def solve(
     if exact:
         solvable_network(city)  # refuse before any work is done
     if out is not None:
-        from ..studies.theory_plot import prepare_plot, save_theory_plot
+        from ..studies.theory_plot import prepare_plot, save_theory_plot, solution_to_plot
 
         prepare_plot(out, overwrite)
     diagnosis = diagnose(city, published)
-    if out is not None and diagnosis.solution is None:
-        raise InputError(f"There is no v to plot. {diagnosis.warnings[-1]}")
+    if out is not None:
+        solution_to_plot(diagnosis)  # refuse before the exact solver runs
     answers = None
     if exact:
         with progress_bar(f"Solving {state_count(city):,} states") as progress:

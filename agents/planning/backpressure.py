@@ -95,14 +95,13 @@ HOURLY = Tuning(
     lookahead=0.37,
     spread=0.51,
 )
-MOVING = HOURLY
 
 
 class BackpressureAgent(Agent):
     def __init__(self, scenario: Scenario, seed: int | None = None) -> None:
         super().__init__("backpressure", scenario, seed)
         network = self._network
-        self.tuning = MOVING if network.link_count else HOURLY if network.hourly else STEADY
+        self.tuning = HOURLY if network.hourly or network.link_count else STEADY
         schedule = lean_schedule(network)
         regions = np.eye(network.region_count)
         serves, uses = regions[network.customer_region], regions[network.car_region]

@@ -35,6 +35,7 @@ class Horizon:
         thinnest: float,
     ) -> None:
         count, regions, lengths = len(periods), network.region_count, np.diff(edges)
+        self.edges = edges
         slots = [
             Slot(period, network.demand[period], _traffic(network, period, edges[t:], step))
             for t, period in enumerate(periods)

@@ -7,17 +7,20 @@ from typing import Self
 import numpy as np
 
 from ridehail_env import InputError, Scenario
-from ridehail_env.toolkit import Observed
+from ridehail_env.toolkit import Floats, Ints, Observed
 
 from ..agent import Agent, Decision
 from ..analytic.dispatch import Ranking
 from ..linear_programs import WarmSolver
 from .acting import move_shares, offer
 from .fluid_program import average_fare
-from .planner import Cars, K, Plan, Planner
+from .planner import Cars, Plan, Planner
 from .schedule import fluid_schedule
 
 MAX_REGIONS = 256
+# Between plans, cars short of the plan set premiums, whose weights mean what `Tuning`'s do.
+OWN, NEARBY, CITYWIDE, CUSHION, STEERING, TRUST = 0.3, 3.0, 4.0, 0.1, 0.6, 0.4
+DOUBT = 0.1  # fares that a ride at a fixed price must lose before it is refused
 _FAILURE = "The solver failed on some plans, and the last plan stood in for them."
 
 
@@ -41,20 +44,19 @@ class LookaheadAgent(Agent):
         self._check(closing_hour)
         self._step = scenario.decision_seconds / 3600
         self._planner = Planner(network, self._step, closing_hour)
-        self._slot = float(self._planner.edges[1])
+        self._slot = self._planner.slot
         self._memories: list[_Memory] = []
         self._rank, self._fare = Ranking(network), average_fare(network)
         regions, schedule = np.eye(network.region_count), fluid_schedule(network)
         uses, self._leaving = regions[network.car_region], regions[network.link_origin]
         reach = uses.T @ regions[network.customer_region]
         self._groups = np.c_[regions, reach, np.ones(len(regions))]
-        self._cushion = 1 + K("CU", 0.1) * np.sqrt(
-            1 + schedule.flows @ uses * network.mean_trip_hours()
-        )
+        self._cushion = 1 + CUSHION * np.sqrt(1 + schedule.flows @ uses * network.mean_trip_hours())
         self._turnover = (
             network.demand.max(axis=0) @ (regions + network.destinations)
             + schedule.flows.max(axis=0) @ uses
         )
+        self._scheduled_costs = schedule.activity_costs
         self._shares = network.destination_share()
         self.solves = 0
         self.work_per_decision += 6e-5
@@ -106,23 +108,26 @@ class LookaheadAgent(Agent):
             expected[row] = start.idle + (plan.idle - start.idle) * memory.hours / self._slot
         shares = move_shares(network, moves * self._step / self._slot, expected)
 
-        cushion = self._cushion[observed.period % len(self._cushion)]
-        target = np.maximum(expected, last) if K("MX", 1) else last
-        shortage = 1 / ((idle + cushion) @ self._groups) - 1 / ((target + cushion) @ self._groups)
-        count = network.region_count
-        car = self._fare * K("OWN", 0.7) * shortage[:, :count]
-        taken = car[:, network.car_region]
-        priorities = self._rank(-costs - K("ST", 0.6) * taken)
-        if network.fixed_prices:
-            costs[:, count:] += taken[:, count:]
-            costs -= K("MARGIN", 0.1) * self._fare
+        car, ride = self._premiums(idle, np.maximum(expected, last), observed.period)
+        priorities = self._rank(-self._steadied(costs, observed.period) - STEERING * car)
+        if network.fixed_prices:  # refusing a customer to save the car for the next gains nothing
+            costs += car * (network.car_region != network.customer_region) - DOUBT * self._fare
         else:
-            ride = self._fare * (
-                K("NEAR", 3) * shortage[:, count:-1] + K("CITY", 4) * shortage[:, -1:]
-            )
-            costs += taken + ride[:, network.customer_region]
+            costs += car + ride
         prices, allowed = offer(network, costs, observed.idle)
         return prices, priorities * allowed, shares
+
+    def _premiums(self, idle: Floats, planned: Floats, period: Ints) -> tuple[Floats, Floats]:
+        """(batch, J) dollars for taking a car and for serving a customer, where cars fall short."""
+        network, cushion = self._network, self._cushion[period]
+        shortage = 1 / ((idle + cushion) @ self._groups) - 1 / ((planned + cushion) @ self._groups)
+        own, nearby, citywide = np.split(self._fare * shortage, [network.region_count, -1], axis=1)
+        ride = NEARBY * nearby + CITYWIDE * citywide
+        return OWN * own[:, network.car_region], ride[:, network.customer_region]
+
+    def _steadied(self, costs: Floats, period: Ints) -> Floats:
+        """A vertex's shadow prices jump about, so the ranking leans on the schedule's."""
+        return TRUST * costs + (1 - TRUST) * self._scheduled_costs[period]
 
     def _plan_for(self, cars: Cars, memory: _Memory) -> tuple[Cars, Plan]:
         if memory.start is not None and memory.plan is not None:

@@ -25,10 +25,15 @@ def prepare_plot(path: Path, overwrite: bool = False) -> None:
     claim_picture(path, "solve", overwrite)
 
 
+def solution_to_plot(diagnosis: Diagnosis) -> BellmanSolution:
+    if diagnosis.solution is None:
+        raise InputError(f"There is no v to plot. {diagnosis.warnings[-1]}")
+    return diagnosis.solution
+
+
 def save_theory_plot(diagnosis: Diagnosis, path: Path, overwrite: bool = False) -> Path | None:
     """Returns where an older picture was kept, if one was."""
-    solution, scenario = diagnosis.solution, diagnosis.scenario
-    assert solution is not None
+    solution, scenario = solution_to_plot(diagnosis), diagnosis.scenario
     figure = Figure(figsize=(11, 4.2), layout="constrained")
     left, right = figure.subplots(1, 2)
     root = math.sqrt(scenario.fleet_size)

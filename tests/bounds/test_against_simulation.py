@@ -51,7 +51,7 @@ def test_no_agent_beats_the_bound(name):
     city = load_scenario(name)
     length = {"hours": 27, "warmup": 3} if network_of(city).hourly else {"hours": 5, "warmup": 2}
     for agent in ("static", "bellman+dp2", "bellman+longest", "fluid", "backpressure"):
-        seconds = 30 if agent == "backpressure" else 0
+        seconds = 30 if agent == "backpressure" or network_of(city).street_keys else 0
         result = evaluate(
             make_analytic_agent(agent, city), reps=6, decision_seconds=seconds, jobs=1, **length
         )

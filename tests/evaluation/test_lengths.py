@@ -130,6 +130,8 @@ def test_a_planner_over_budget_is_measured_for_less_long():
 def test_notes_from_a_run_reach_the_result_and_leave_the_agent_alone(jobs, monkeypatch):
     monkeypatch.setattr(workers, "WORK_WORTH_PROCESSES", 0)
     monkeypatch.setattr(Planner, "__module__", "__main__")  # so that it is sent by value
+    for method in (Planner.__init__, Planner._decide):
+        monkeypatch.setattr(method, "__module__", "__main__")
     agent, fractions = Planner(VILLAGE, work_per_hour=1.0), []
     result = evaluate(agent, hours=9, reps=4, jobs=jobs, progress=fractions.append)
     assert result.notes == ("The solver failed.",)
