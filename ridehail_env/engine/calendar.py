@@ -54,6 +54,8 @@ def file_drive(streets: Streets, calendar: Calendar, end: int, route: int, count
     number = (end - 1) >> PAGE_BITS
     opens = _next_opening(calendar, number)
     offset = np.float32(end - opens)  # exact in the first lap
+    if offset < end - opens:  # rounded down, it might end on the page before
+        offset = np.nextafter(offset, np.float32(np.inf))
     _put(calendar, number, offset, route)
     left, due = opens + np.int64(offset) - counted_at, streets.city[0].due_beats
     band = np.int64(left > due[0]) + np.int64(left > due[1]) + np.int64(left > due[2])
