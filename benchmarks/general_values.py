@@ -59,22 +59,20 @@ def train_general(rounds: int, first_city: int, start: dict | None, rate: float,
             taught, _ = pupil.experience.collect(fitter.weights() | pupil.local, random)
             lessons += [(pupil, lesson) for lesson in taught]
         now = rate * min((done + 1) / 5, 1 - done / rounds)
-        report = []
         for batch in random.permutation(len(lessons)).reshape(-1, CITIES_PER_UPDATE):
             # The root keeps a city with wild values from drowning out the others.
             losses = [
                 pupil.loss(fitter.named() | NO_LOCAL_WEIGHTS, lesson).sqrt()
                 for pupil, lesson in (lessons[index] for index in batch)
             ]
-            report.append(fitter.descend(sum(losses) / len(losses), now))
+            fitter.descend(sum(losses) / len(losses), now)
         if done % 10 == 9 or done == rounds - 1:
             write_arrays(out, fitter.weights())
-            print(done, np.mean(report), flush=True)
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rounds", type=int, default=110)
+    parser.add_argument("--rounds", type=int, default=480)
     parser.add_argument("--first-city", type=int, default=0, help="the seed of the first city")
     parser.add_argument("--start", type=Path, help="weights to go on from")
     parser.add_argument("--rate", type=float, default=LEARNING_RATE)

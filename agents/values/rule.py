@@ -17,6 +17,7 @@ from .plan import units
 
 TIE = 0.01  # fares, within which the fullest region is taken
 EAGERNESS = 30  # a car's moves per mean trip, for each fare that they gain
+MOST_EAGERNESS = 2  # per step: in a long one, all cars would leave for a gain that the first take
 NUDGE_UNITS = np.array([0.2, 0.1, 0.05, 1.0], np.float32)
 """What a nudge of 1 adds to a region's markup, car's worth, width of a tie, and log eagerness."""
 NUDGES = len(NUDGE_UNITS)
@@ -57,7 +58,7 @@ class ValueRule:
             *((1.0, 1.0) if network.fixed_prices else (0.0, network.curve.top_price)),
             TIE,
         )
-        self._eagerness = EAGERNESS * hours / trip
+        self._eagerness = min(EAGERNESS * hours / trip, MOST_EAGERNESS)
         _, self._first_links, self._link_group = np.unique(network.link_origin, True, True)
 
     def __call__(

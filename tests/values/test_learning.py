@@ -47,14 +47,15 @@ def test_the_learned_prices_of_one_region_are_near_the_optimal_ones():
     city = town({"demand": 30, "goodwill_cost": 3}, fleet_size=8)
     agents = (
         train(city, steps=200_000, envs=256, rollout_steps=36, **FROM_SCRATCH),
-        make_agent("optimal", city),
+        make_agent("optimal", city.replace(fleet_size=9)),  # the imaginary car is one more
     )
-    observations = np.arange(1, 7)[:, None] / np.sqrt(8)
+    idle = np.arange(1, 7)[:, None]
     learned, optimal = (
-        action_to_dollars(one.predict(observations)[0]["price"], city) for one in agents
+        action_to_dollars(one.predict(idle / one.scenario.fleet_size**0.5)[0]["price"], city)
+        for one in agents
     )
     assert np.ptp(optimal) > 2.5
-    np.testing.assert_allclose(learned, optimal, atol=0.55)  # 4 or 5% of a price
+    np.testing.assert_allclose(learned, optimal, atol=0.3)  # 2 or 3% of a price
 
 
 def test_cars_are_sent_back_where_the_customers_are():
