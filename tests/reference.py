@@ -162,3 +162,9 @@ COMMUTE = {
         "wait_minutes": (4.542, 0.0048),
     },
 }
+
+PRICED_POOL = {"manhattan": 2019.79, "manhattan-pickup": 3907.34}
+# By slot minutes. These took revenue by tangents, and are good to 1%.
+THROUGH_THE_DAY = {"commute": {15: 324.74, 5: 347.77}, "chicago": {15: 2205.26, 5: 2243.61}}
+# On `didi-routing`, the most that any policy serves.
+MOST_SERVED = 0.8410

@@ -16,7 +16,6 @@ from .schedule import fluid_schedule
 from .stock import stock_pieces
 from .vertex import revenue_pieces
 
-
 SLOTS, FIRST_SLOT_MINUTES, HORIZON_HOURS = 10, 4, 3
 _SETTLING = 0.5  # trips, within which a region's idle cars are drawn back to their mean
 _STOCK_CREDIT = 0.7  # of a stock's worth, since prices and priorities also answer to a shortage
