@@ -23,7 +23,10 @@ from ..training.account import kept
 from ..training.choice import choose_settings
 from .identity import build, fingerprint
 
-SCENARIOS = ("manhattan", "manhattan@1", "village", "manhattan-pickup", "chicago", "didi")
+SCENARIOS = (
+    *("manhattan", "manhattan@1", "village", "manhattan-pickup", "chicago", "didi"),
+    *("commute", "chicago-streets", "didi-routing"),
+)
 AGENTS = (
     *("published+dp2", "bellman+dp1", "bellman+dp2", "bellman+closest", "bellman+longest"),
     *("fluid", "backpressure", "ppo"),

@@ -16,7 +16,8 @@ MOVES_PER_TRIP = 1.5  # the noise in an idle car's moves, over all of its region
 class Schedule:
     def __init__(self, scenario: Scenario, settings: Settings) -> None:
         self._network = network = network_of(scenario)
-        self._settings, self._seconds = settings, scenario.decision_seconds
+        self._settings = settings
+        self._seconds = max(scenario.decision_seconds, settings.shortest_seconds)
         self._demand = network.demand.mean(axis=0)
         hours = min(
             network.mean_trip_hours() / STEPS_PER_TRIP, MOST_CUSTOMERS_PER_STEP / self._demand.sum()

@@ -50,6 +50,8 @@ class Settings(BaseModel):
     """And for value targets: high, since an idle car's effects last for hundreds of steps."""
     coarse_share: Fraction = 0.5
     """The share of the run in which steps are longer than the scenario's. See `Schedule`."""
+    shortest_seconds: Annotated[float, Field(ge=0, le=3600)] = 0.0
+    """Steps shrink no further than this, even if the scenario's are shorter."""
     price_std: Positive = 0.22
     """In nominal prices, where a region has one customer a step. """
     priority_std: Positive = 0.6

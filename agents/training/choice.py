@@ -12,6 +12,7 @@ from ..runs.folder import RunFolder
 from ..runs.settings import Settings
 
 MOST_WHOLE_CITY_REGIONS = 6
+MOST_STEPS_PER_TRIP = 400  # in shorter steps, what an action does is lost in the noise
 MAX_BYTES = 2 * 2**30
 VALUE_SETTINGS = (
     *("learner", "seed", "steps", "envs", "rollout_steps", "learning_rate"),
@@ -49,6 +50,9 @@ def filled_in(city: Scenario, given: Mapping[str, Any]) -> Settings:
         # Whoever sets up this PPO wants this PPO. Otherwise car values get their chance too.
         set_up = given.keys() - {"seed", "learner", "demand_spread", "value_start"}
         usual = {} if set_up else {"value_steps": value_steps // 4}
+        shortest = round(3600 * network.mean_trip_hours() / MOST_STEPS_PER_TRIP, 1)
+        if not set_up and city.decision_seconds < shortest:
+            usual["shortest_seconds"] = shortest
     return Settings(**usual | given)
 
 

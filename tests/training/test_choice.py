@@ -3,6 +3,7 @@ import shlex
 import pytest
 from towns import town
 
+from ridehail_agents.ppo.schedule import Schedule
 from ridehail_agents.runs.settings import Settings, parse_settings
 from ridehail_agents.training.account import command, intention
 from ridehail_agents.training.choice import choose_settings
@@ -33,6 +34,12 @@ def test_with_no_settings_the_city_decides():
 )
 def test_the_settings_of_the_first_release_mean_what_they_meant(city, given):
     assert dict(choose_settings(city, given)) == dict(Settings(**given))
+
+
+def test_very_short_steps_are_lengthened_for_learning():
+    assert choose_settings(SMALL, {}).shortest_seconds == 0
+    hasty = SMALL.replace(decision_seconds=1)
+    assert Schedule(hasty, choose_settings(hasty, {})).step_seconds(1.0) == 4
 
 
 def test_few_steps_make_every_stage_short():

@@ -1,0 +1,43 @@
+#!/usr/bin/env bash
+# Measure all that docs/results.csv holds but the ablations: about three CPU hours, and resumable.
+#
+#   benchmarks/results.sh FOLDER [planners] [alone] [stock] [learners]
+#
+# FOLDER holds chicago-32.toml, nyc-64.toml and green-16.toml; docs/results.md says how to make them.
+set -euo pipefail
+folder=$1 && shift
+each() { printf -- "--$1\n%s\n" "${@:2}"; }
+measure() { # name, "hours warmup reps", seeds, agents, cities
+    read -r hours warmup reps <<<"$2"
+    mapfile -t choices < <(each agent $4; each scenario "${@:5}")
+    python -m ridehail_agents benchmark "${choices[@]}" --seeds "$3" --out "runs/results/$1" \
+        --hours "$hours" --warmup "$warmup" --reps "$reps" ${JOBS:+--jobs "$JOBS"}
+}
+small=(chicago didi commute chicago-streets didi-routing)
+large=("$folder"/{green-16,chicago-32,nyc-64}.toml)
+rules="published+dp2 bellman+dp2 bellman+longest fluid backpressure"
+
+for part in ${@:-planners alone stock learners}; do
+    case $part in
+    planners)
+        measure planners-close "78 6 8" 1 "lookahead" chicago commute chicago-streets didi-routing
+        measure planners-equal "30 6 8" 1 "equal" commute chicago-streets didi-routing
+        measure planners-hourly "30 6 4" 1 "lookahead" "${large[@]::2}"
+        measure planners-steady "10 2 4" 1 "lookahead" manhattan manhattan-pickup didi "${large[2]}"
+        ;;
+    alone)
+        measure alone-small "54 6 64" 5 "ppo:value_steps=0" "${small[@]}"
+        measure alone-large "30 6 32" 5 "ppo:value_steps=0" "${large[@]}"
+        ;;
+    stock)
+        measure stock "30 6 32" 3 "stock-ppo" manhattan village commute
+        ;;
+    learners)
+        agents="$rules shipped-values ppo"
+        measure learners-small "54 6 96" 5 "$agents" "${small[@]}" village
+        measure learners-large "30 6 48" 5 "$agents" "${large[@]}"
+        measure learners-manhattan "14 2 256" 5 "$agents" manhattan manhattan-pickup
+        measure learners-1s "8 2 256" 5 "bellman+dp2 bellman+longest shipped-values ppo" manhattan@1
+        ;;
+    esac
+done
