@@ -1,4 +1,4 @@
-"""Train the car values that ship for any city, on generated ones. It takes about 20 CPU minutes.
+"""Train the car values that ship for any city, on generated ones. It takes about 11 CPU minutes.
 
 python -m benchmarks.general_values
 """
@@ -72,7 +72,7 @@ def train_general(rounds: int, first_city: int, start: dict | None, rate: float,
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rounds", type=int, default=480)
+    parser.add_argument("--rounds", type=int, default=240)
     parser.add_argument("--first-city", type=int, default=0, help="the seed of the first city")
     parser.add_argument("--start", type=Path, help="weights to go on from")
     parser.add_argument("--rate", type=float, default=LEARNING_RATE)

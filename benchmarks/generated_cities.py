@@ -111,9 +111,6 @@ class _Draft:
         city: dict[str, Any] = {}
         if self.streets:
             busy *= self.add_streets(columns, city)
-        seconds = np.clip(round(self.between(300, 1500) / busy**0.45), 10, 60)
-        if self.moves and self.chance(0.25):  # as in much published work on rebalancing
-            seconds = random.integers(90, 301)
         plain = {key: np.asarray(values, object).tolist() for key, values in columns.items()}
         return Scenario(
             name=name,
@@ -121,7 +118,7 @@ class _Draft:
             trip_minutes=self.trip,
             travel_cost=1,
             pickup_cost_per_mile=0.0 if self.chance(0.15) else self.between(0.25, 2),
-            decision_seconds=float(seconds),
+            decision_seconds=float(np.clip(round(self.between(300, 1500) / busy**0.45), 10, 60)),
             demand_curve="exponential" if self.chance(0.2) else "linear",
             fixed_prices=self.fixed_prices,
             regions=[{key: plain[key][i] for key in plain} for i in range(count)],

@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
 # Measure all that docs/results.csv holds but the ablations: about three CPU hours, and resumable.
 #
-#   benchmarks/results.sh FOLDER [planners] [alone] [stock] [learners]
+#   benchmarks/results.sh FOLDER [PART...]
 #
 # FOLDER holds chicago-32.toml, nyc-64.toml and green-16.toml; docs/results.md says how to make them.
 set -euo pipefail
@@ -15,9 +15,9 @@ measure() { # name, "hours warmup reps", seeds, agents, cities
 }
 small=(chicago didi commute chicago-streets didi-routing)
 large=("$folder"/{green-16,chicago-32,nyc-64}.toml)
-rules="published+dp2 bellman+dp2 bellman+longest fluid backpressure"
+agents="published+dp2 bellman+dp2 bellman+longest fluid backpressure shipped-values ppo"
 
-for part in ${@:-planners alone stock learners}; do
+for part in ${@:-planners alone stock small large manhattan hasty}; do
     case $part in
     planners)
         measure planners-close "78 6 8" 1 "lookahead" chicago commute chicago-streets didi-routing
@@ -32,12 +32,9 @@ for part in ${@:-planners alone stock learners}; do
     stock)
         measure stock "30 6 32" 3 "stock-ppo" manhattan village commute
         ;;
-    learners)
-        agents="$rules shipped-values ppo"
-        measure learners-small "54 6 96" 5 "$agents" "${small[@]}" village
-        measure learners-large "30 6 48" 5 "$agents" "${large[@]}"
-        measure learners-manhattan "14 2 256" 5 "$agents" manhattan manhattan-pickup
-        measure learners-1s "8 2 256" 5 "bellman+dp2 bellman+longest shipped-values ppo" manhattan@1
-        ;;
+    small) measure small "54 6 96" 5 "$agents" "${small[@]}" village ;;
+    large) measure large "30 6 48" 5 "$agents" "${large[@]}" ;;
+    manhattan) measure manhattan "14 2 256" 5 "$agents" manhattan manhattan-pickup ;;
+    hasty) measure hasty "8 2 256" 5 "bellman+dp2 bellman+longest shipped-values ppo" manhattan@1 ;;
     esac
 done

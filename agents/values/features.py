@@ -126,25 +126,34 @@ class Features:
 
 @compiled
 def _describe(cars: Floats32, expected: Floats32, slots: Ints, features: Floats32) -> None:
+    """A group at a time, and in passes that the processor can run eight numbers wide."""
+    one, two = np.float32(1), np.float32(2)
     for group in range(cars.shape[0]):
-        for env in range(cars.shape[1]):
+        rows = features[group]
+        for env in range(len(rows)):
             here, usual = cars[group, env], expected[group, slots[min(env, len(slots) - 1)]]
-            idle, heading, per_root, row = here[0], here[1], usual[0], features[group, env]
-            row[0] = 2 / (1 + idle)
-            row[1] = row[0] * row[0] / 2
-            row[2] = 2 / (1 + idle + here[2])
-            row[3] = _squashed(idle) / 2 - 1
-            row[4] = _squashed(idle * per_root)
-            row[5] = _squashed((idle - usual[1]) * per_root)
+            idle, per_root, row = here[0], usual[0], rows[env]
+            row[0] = row[1] = row[2] = row[3] = idle
+            row[4] = idle * per_root
+            row[5] = (idle - usual[1]) * per_root
             # Chance, which counts in roots, and the tide, which counts in fleets, must both show.
-            excess = (idle + heading - usual[2]) * per_root
-            row[6] = _squashed(excess)
-            row[7] = _squashed(3 * excess * per_root)
-            row[8] = _squashed((idle + here[3] - usual[3]) * per_root)
-            row[9] = _squashed((idle + here[4] - usual[4]) * per_root)
+            row[6] = (idle + here[1] - usual[2]) * per_root
+            row[7] = np.float32(3) * row[6] * per_root
+            row[8] = (idle + here[3] - usual[3]) * per_root
+            row[9] = (idle + here[4] - usual[4]) * per_root
+        _squash(rows.reshape(-1))
+        for env in range(len(rows)):
+            here, row = cars[group, env], rows[env]
+            row[0] = two / (one + here[0])
+            row[1] = row[0] * row[0] / two
+            row[2] = two / (one + here[0] + here[2])
+            row[3] = row[3] / two - one
 
 
-@compiled(inline="always")
-def _squashed(value: float) -> Any:
+@compiled
+def _squash(values: Floats32) -> None:
     """Much like asinh, and several times as fast."""
-    return math.copysign(3 * (np.sqrt(np.sqrt(np.float32(1 + abs(value)))) - 1), value)
+    one, three = np.float32(1), np.float32(3)
+    for index in range(len(values)):
+        size = three * (np.sqrt(np.sqrt(one + abs(values[index]))) - one)
+        values[index] = math.copysign(size, values[index])

@@ -29,6 +29,10 @@ class TorchNetwork(nn.Module):
         return {name: array.detach().numpy().copy() for name, array in self.named().items()}
 
 
+def _activate(values: Tensor, by_region: Tensor, by_env: Tensor) -> Tensor:
+    return torch.relu_(values + (by_region + by_env))
+
+
 class TorchCity:
     """Runs a `TorchNetwork` in one city."""
 
@@ -43,7 +47,7 @@ class TorchCity:
         traits = Traits(*map(torch.from_numpy, self.features.traits_at(seen.slots)))
         tensors = Counts(*map(torch.from_numpy, seen.counts))
         outputs: Tensor = forward(
-            weights, backdrop(weights, traits), tensors, self._listening, torch.relu_
+            weights, backdrop(weights, traits), tensors, self._listening, _activate
         )
         return outputs
 

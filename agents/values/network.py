@@ -70,18 +70,23 @@ def backdrop(weights: Weights, traits: Traits) -> Backdrop:
     regions, slots, size = traits.regions.shape
     rows = traits.regions.reshape(-1, size)
     citywide = traits.city @ weights["first.city_traits"] + weights["hour_bias"][traits.hours]
-    message = rows @ weights["message.traits"] + weights["message.bias"]
+    message = rows @ weights["message.traits"]
     hidden = (rows @ weights["first.traits"]).reshape(regions, slots, WIDTH)
     hidden = hidden + (citywide + weights["first.bias"]) + weights["region_bias"]
     return Backdrop(message.reshape(regions, slots, MESSAGE), hidden)
 
 
 @compiled
-def _relu(values: Floats32) -> Floats32:
-    """In place. `np.maximum` with a scalar takes as long as the product before it."""
-    flat = values.reshape(-1)
-    for index in range(len(flat)):
-        flat[index] = max(flat[index], np.float32(0))
+def _activate(values: Floats32, by_region: Floats32, by_env: Floats32) -> Floats32:
+    """max(values + by_region + by_env, 0), in place and in one pass, where NumPy takes three."""
+    regions, batch, units = values.shape
+    for region in range(regions):
+        own = by_region[min(region, len(by_region) - 1)]
+        for env in range(batch):
+            first, second = min(env, len(own) - 1), min(env, len(by_env) - 1)
+            for unit in range(units):
+                total = values[region, env, unit] + own[first, unit] + by_env[second, unit]
+                values[region, env, unit] = max(total, np.float32(0))
     return values
 
 
@@ -90,20 +95,21 @@ def forward(
     scene: Backdrop,
     counts: Counts,
     listening: Matrix,
-    relu: Callable[[Any], Any] = _relu,
+    activate: Callable[[Any, Any, Any], Any] = _activate,
 ) -> Any:
     """(I, batch, outputs). The backdrop has a slot for each env of the batch, or one for all."""
     regions = len(scene.hidden)
-    told = (counts.told @ weights["message.counts"]).reshape(regions, -1, MESSAGE) + scene.message
-    heard = listening @ relu(told).reshape(regions, -1)
+    told = (counts.told @ weights["message.counts"]).reshape(regions, -1, MESSAGE)
+    told = activate(told, scene.message, weights["message.bias"][None])
+    heard = listening @ told.reshape(regions, -1)
     citywide = counts.city @ weights["first.city"]
     citywide += heard[-1].reshape(-1, MESSAGE) @ weights["first.city_messages"]
     hidden = counts.own @ weights["first.own"]
     hidden += counts.near @ weights["first.near"]
     hidden += heard[:-1].reshape(-1, MESSAGE) @ weights["first.near_messages"]
-    hidden = hidden.reshape(regions, -1, WIDTH) + scene.hidden
-    hidden += citywide
-    hidden = relu(hidden).reshape(-1, WIDTH) @ weights["second"]
-    hidden += weights["second.bias"]
-    outputs = relu(hidden) @ weights["last"] + weights["last.bias"]
+    hidden = activate(hidden.reshape(regions, -1, WIDTH), scene.hidden, citywide)
+    hidden = (hidden.reshape(-1, WIDTH) @ weights["second"]).reshape(regions, -1, WIDTH)
+    bias = weights["second.bias"][None]
+    outputs = activate(hidden, 0 * bias[None], bias).reshape(-1, WIDTH) @ weights["last"]
+    outputs += weights["last.bias"]
     return outputs.reshape(regions, -1, outputs.shape[-1])
