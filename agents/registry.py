@@ -13,7 +13,8 @@ from .agent import Agent
 from .analytic.paired import PAIRED_NAMES, make_paired_agent
 from .analytic.pricing import PRICING_RULES
 from .bounds.optimal_agent import OptimalAgent
-from .planning import PLANNERS, LookaheadAgent
+from .planning import PLANNERS
+from .planning.lookahead import LookaheadAgent
 from .trained.agent import GeneralAgent, load_agent, shipped_agent
 
 _WHOLE_AGENTS: dict[str, Callable[[Scenario, int | None], Agent]] = {

@@ -1,6 +1,7 @@
 """Time RideHail beside its peers, and print Markdown. Run it on an idle machine: `make bench`.
 
-Words on the command line pick the rows that contain them: `make bench ARGS=regions`.
+Words on the command line pick the rows that contain them: `make bench ARGS=regions`. The words
+`acting`, `learning` and `process` each pick one of the other tables.
 """
 
 import subprocess
@@ -14,7 +15,7 @@ from threadpoolctl import threadpool_limits
 
 from ridehail_env import load_scenario
 
-from . import peers
+from . import peers, scaling
 from . import workloads as ours
 from .peers import Work
 
@@ -170,5 +171,9 @@ def print_footprints() -> None:
 if __name__ == "__main__":
     with threadpool_limits(1):
         print_speeds(sys.argv[1:])
+        if sys.argv[1:] in ([], ["acting"]):
+            scaling.print_acting()
+        if sys.argv[1:] in ([], ["learning"]):
+            scaling.print_learning()
     if sys.argv[1:] in ([], ["process"]) and sys.platform == "linux":
         print_footprints()

@@ -39,7 +39,7 @@ class CityEnv(OwnsArrays):
     def _choose_city(self, scenario: ScenarioLike, replay: ReplayLike | None, **sizes: Any) -> None:
         given = load_scenario(scenario)
         self._scenario = load_scenario(given, **sizes)
-        self.recording = None if replay is None else _read_replay(replay, self._scenario)
+        self.recording = None if replay is None else read_replay(replay, self._scenario)
         # A file may change or go, so the spec holds the city itself.
         built_in = isinstance(scenario, str) and scenario.strip().lower() in builtin_scenarios()
         self._in_spec = {"scenario": scenario if built_in else given}
@@ -97,7 +97,7 @@ class CityEnv(OwnsArrays):
         self._spec = spec
 
 
-def _read_replay(replay: ReplayLike, scenario: Scenario) -> Recording:
+def read_replay(replay: ReplayLike, scenario: Scenario) -> Recording:
     if isinstance(replay, Recording):
         return replay
     from .calibration import read_recording

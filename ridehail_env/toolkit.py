@@ -4,7 +4,7 @@ These names are for RideHail's own agents and may change with them. Users need n
 """
 
 from .actions import bin_priorities
-from .base import RENDER_FPS
+from .base import RENDER_FPS, read_replay
 from .engine.continuous import state_indices
 from .engine.jit import compiled
 from .engine.review import ContinuousReview
@@ -49,6 +49,7 @@ __all__ = [
     "prepare_folder",
     "price_action",
     "read",
+    "read_replay",
     "replacing",
     "safe_name",
     "state_indices",

@@ -91,7 +91,7 @@ def _program(network: Network, minutes: int) -> FluidProgram:
     periods = np.arange(24).repeat(60 // minutes)
     slots = [
         Slot(period, network.demand[period] * minutes / 60, traffic[network.regime[period]])
-        for period in periods
+        for period in periods.tolist()
     ]
     program = FluidProgram(network, slots, idle_hours=0.0)
     flows, moves, _, rides = program.split(program.costs)

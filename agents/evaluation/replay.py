@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ridehail_env import InputError, Scenario
-from ridehail_env.toolkit import Floats, Recording, network_of
+from ridehail_env.toolkit import Floats, Recording, network_of, read_replay
 
 from ..seeds import Purpose, derive_seed
 from .budget import Work
@@ -94,7 +94,7 @@ def replay_all(
         raise InputError("A replay needs a decision period above 0; it has no continuous review.")
     entrants = [Entrant.of(agent, city, seconds, **setting) for agent in agents]
     env_seed, workers = derive_seed(seed, Purpose.EVALUATION), Workers(jobs, progress)
-    recording = recording_of(replay, city)
+    recording = read_replay(replay, city)
     days = [0] * (not recording.warmup_day) + list(range(len(recording.days)))
     small = len(recording.trips) <= _MOST_TRIPS_TO_SEND
     tasks = [
@@ -129,17 +129,6 @@ def replay_all(
         costs.append(totals[: len(COST_PARTS)].sum(axis=0))
     workers.finish()
     return Replay(city, recording, tuple(results), hours, np.array(costs))
-
-
-def recording_of(replay: Any, city: Scenario) -> Recording:
-    if isinstance(replay, Recording):
-        return replay
-    from ridehail_env.calibration import read_recording
-
-    options = dict(replay) if isinstance(replay, dict) else {"files": replay}
-    if "files" not in options:
-        raise InputError("replay: a dict needs 'files', beside the options that read them.")
-    return read_recording(options.pop("files"), city, **options)
 
 
 def _play(

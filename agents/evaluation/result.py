@@ -77,7 +77,8 @@ class Result:
         """Figures that an earlier release did not store take their defaults."""
         values = {field.name: data[field.name] for field in fields(cls) if field.name in data}
         values["ci95"] = math.inf if data["ci95"] is None else data["ci95"]
-        result = cls(**values | {"costs": tuple(data["costs"]), "notes": tuple(data["notes"])})
+        values["costs"], values["notes"] = tuple(data["costs"]), tuple(data["notes"])
+        result = cls(**values)
         vars(result)["profit_share"] = data.get("profit_share")
         return result
 

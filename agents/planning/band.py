@@ -6,6 +6,7 @@ swaps that car for its own.
 """
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -40,7 +41,7 @@ class Band:
         factor = cholesky_banded(band, lower=True, check_finite=False)
 
         def solve(wanted: Floats) -> Floats:
-            placed = np.empty(len(wanted), self._precision)
+            placed: Any = np.empty(len(wanted), self._precision)
             placed[self._place] = wanted
             found = cho_solve_banded((factor, True), placed, check_finite=False)
             return np.asarray(found[self._place], dtype=float)

@@ -4,7 +4,7 @@ Each region is to have the mean number of idle cars, rounded down, or as near as
 Cars on their way are not counted. Prices are nominal, and customers take the closest car.
 """
 
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from scipy import sparse
@@ -32,7 +32,8 @@ class EqualAgent(Agent):
         # and what it sends.
         each = sparse.eye_array(regions, format="csc")
         leaving, arriving = each[:, network.link_origin], each[:, network.link_destination]
-        self._matrix = sparse.block_array([[arriving - leaving, each], [leaving, None]]).tocsc()
+        blocks: list[Any] = [[arriving - leaving, each], [leaving, None]]
+        self._matrix = sparse.block_array(blocks).tocsc()
         # Time decides between moves that cost the same, and then square roots, which do not tie.
         costs = network.link_cost / (network.link_cost.max(initial=0) or 1)
         costs += 1e-2 * network.link_hours / network.link_hours.max(initial=1e-9)

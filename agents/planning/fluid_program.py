@@ -14,9 +14,10 @@ as on the road. All quantities are cars in a slot, not rates.
 
 from collections.abc import Callable, Sequence
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
 from ridehail_env.toolkit import Floats, Ints, Network
@@ -98,7 +99,7 @@ class FluidProgram:
             np.outer(np.broadcast_to(idle_hours, self.ends), network.idle_cost).ravel(),
             np.zeros(count * regions),
         ]
-        self.supply = sparse.kron(
+        self.supply: Any = sparse.kron(
             sparse.eye_array(count),
             sparse.eye_array(regions, format="csc")[:, network.customer_region],
             format="csr",
@@ -116,7 +117,7 @@ class FluidProgram:
         self.fleet = self._fleet_row()
         """The cars that each variable stands for at the first count."""
 
-    def split(self, columns: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+    def split(self, columns: NDArray[Any]) -> tuple[NDArray[Any], ...]:
         """Anything that goes by variable, as arrays by slot for f, m, Q and d."""
         flows, moves, idle, rides = np.split(columns, self._starts)
         count = len(self.slots)

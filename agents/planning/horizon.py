@@ -64,7 +64,7 @@ class Horizon:
         same = sparse.eye_array(regions, format="csc")
         reach = same[:, network.customer_region] @ same[:, network.car_region].T
         within_reach = sparse.kron(sparse.eye_array(count), reach) @ idle[:cells]
-        single = np.count_nonzero(lengths < 1.5 * step) * regions * bool(network.link_count)
+        single = int(np.sum(lengths < 1.5 * step)) * regions * bool(network.link_count)
         sent = sparse.kron(sparse.eye_array(count), same[:, network.link_origin]) @ moves
         before = sparse.eye_array(cells, idle.shape[0], k=-regions) @ idle
         needed = adding(pieces.needs / lengths[:, None])

@@ -137,7 +137,7 @@ class _Point:
         columns = program.priced(shadow[self._count : -1]) + shadow[-1] * program.fleet
         columns[: program.supply.shape[1]] += program.supply.T @ shadow[: self._count]
         columns[self._d] -= shadow[: self._count]
-        return columns
+        return np.asarray(columns)
 
     def _factorise(self, weights: Floats) -> Callable[[Floats], Floats]:
         """A solver for rows × weights × rowsᵀ. Supply rows and the fleet's are eliminated."""

@@ -146,12 +146,12 @@ class LookaheadAgent(Agent):
         """By the clock. Without one, a call is a step, unless the cars are as they were."""
         if self._network.hourly:
             return (cars.hour - start.hour) % 24
-        return 0.0 if all(map(np.array_equal, start, cars)) else before + self._step
+        return 0.0 if cars.same_as(start) else before + self._step
 
     def _follows(self, cars: Cars, start: Cars, plan: Plan, hours: float) -> bool:
         """Whether the plan still runs, and chance explains how far the cars are from it."""
         if hours == 0:
-            return all(map(np.array_equal, start, cars))
+            return cars.same_as(start)
         if hours > self._slot - self._step / 2:
             return False
         network, part = self._network, hours / self._slot

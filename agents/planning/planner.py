@@ -33,6 +33,9 @@ class Cars(NamedTuple):
     due: Floats | None
     hour: float
 
+    def same_as(self, other: "Cars") -> bool:
+        return all(np.all(own == theirs) for own, theirs in zip(self, other, strict=True))
+
 
 class Plan(NamedTuple):
     """For the first slot."""

@@ -63,7 +63,7 @@ class NativeVecEnv(VecEnv):
         self._lengths += 1
         infos: list[dict[str, Any]] = [{} for _ in range(self.num_envs)]
         for env in np.flatnonzero(truncated):
-            infos[env] = _info_of(self.last_info["final_info"], env) | {
+            infos[env] = _info_of(self.last_info["final_info"], int(env)) | {
                 "TimeLimit.truncated": True,
                 "terminal_observation": self.last_info["final_obs"][env],
                 "episode": {"r": float(self._returns[env]), "l": int(self._lengths[env])},

@@ -88,8 +88,8 @@ def _draw_learning(axes: Axes, section: Section) -> Entries:
         shown, settled = shown + finite, settled + finite[-1:]
     for label, (steps, given) in section.checked_curves.items():
         if checked := np.asarray(given, dtype=float).tolist():
-            look = {"color": _colour_of(label, section), "markerfacecolor": "white", "zorder": 4}
-            (line,) = axes.plot(steps, checked, "o:", markersize=5, **look)
+            shade = _colour_of(label, section)
+            (line,) = axes.plot(steps, checked, "o:", color=shade, ms=5, mfc="white", zorder=4)
             entries.append((line, f"{plain(label)}, without noise"))
             shown, settled = shown + checked, settled + checked[-1:]
     if (comparison := section.comparison) is not None:
