@@ -8,6 +8,7 @@ from .source import Column, Table
 from .workspace import Workspace
 
 _DECORATION = r"""US\$|USD|EUR|GBP|[\pZ\s\p{Sc}''’"=]"""
+_LOOKALIKES = "'−－．，０１２３４５６７８９', '--.,0123456789'"  # as East Asian keyboards type them
 _EITHER_WAY = r"^\D*[1-9]\d{0,2}[.,]\d{3}\D*$"  # 1,234 and 1.234
 
 
@@ -73,7 +74,7 @@ def _harmless_mark(workspace: Workspace, column: Column) -> str:
 
 def _from_text(text: str, mark: str) -> str:
     thousands = "," if mark == "." else "."
-    bare = f"replace(regexp_replace({text}, '{_DECORATION}', '', 'g'), '−', '-')"
+    bare = f"translate(regexp_replace({text}, '{_DECORATION}', '', 'g'), {_LOOKALIKES})"
     signed = rf"regexp_replace({bare}, '^\((.*)\)$|^(.*)-$', '-\1\2')"
     pattern = (
         rf"[-+]?(\d*|\d{{1,3}}([{thousands}]\d{{2,3}})*[{thousands}]\d{{3}})"

@@ -139,6 +139,11 @@ def test_ambiguous_numbers_need_a_flag(path):
     assert calibrate(path, Options(decimal="comma")).mean_fare == 1.25
 
 
+def test_full_width_digits_are_read(path):
+    write_csv(path, changed(TRIPS, fare=lambda t: "１２．５０"))
+    assert calibrate(path).mean_fare == 12.5
+
+
 def test_without_fares_a_price_is_asked_for(path):
     write_csv(path, changed(TRIPS, fare=lambda t: "NA"))
     with pytest.raises(InputError, match="--price"):
