@@ -13,12 +13,14 @@ from ridehail_env.toolkit import Rule, network_of, suggest
 
 from ..agent import Agent, joined_space, transfer_notes
 from .envs import ENV_IDS, MAIN_ID, Envs, Wrapper, make_envs
-from .models import is_model, trained_in, training_env_id, training_wrappers
+from .models import is_model, saw_scaled, trained_in, training_env_id, training_wrappers
 from .normalization import Normalization
 
 # What one call costs for one env: of a Python function, of a network's `predict`, of a wrapped env.
 _FUNCTION_WORK, _PREDICT_WORK, _WRAPPED_WORK = 2e-5, 3e-4, 4e-5
 _SIZES = ("fleet_size", "market_size")
+# Those of `make_vec` itself. Its other modes give the same paths, but would truncate them.
+_OF_MAKE_VEC = ("vectorization_mode", "vector_kwargs")
 _SET_BY_EVALUATE = {
     "scenario": "Give it to evaluate itself.",
     "decision_seconds": "Give it to evaluate itself.",
@@ -56,7 +58,9 @@ class Entrant:
     ) -> Self:
         """Refuse whatever would be scored wrongly, and note what only might be."""
         env_id = _checked_id(env_id)
-        kwargs = {key: value for key, value in (env_kwargs or {}).items() if key not in _SIZES}
+        kwargs = {k: v for k, v in (env_kwargs or {}).items() if k not in _SIZES + _OF_MAKE_VEC}
+        if inner := kwargs.pop("wrappers", None):
+            wrappers = [*inner, *(wrappers or ())]
         for key in kwargs.keys() & _SET_BY_EVALUATE:
             raise InputError(f"env_kwargs cannot hold {key}. {_SET_BY_EVALUATE[key]}")
         for name, given in (("wrappers", wrappers), ("vec_wrappers", vec_wrappers)):
@@ -123,6 +127,8 @@ class Entrant:
         """Put the agent behind what it was trained behind, and check that the spaces then agree."""
         model = self.agent() if self.per_replication else self.agent
         _check_kind(model, per_replication=False)
+        if isinstance(model, Agent):
+            model.check_fits(self.city)
         chain, notes = list(vec_wrappers or ()), tuple[str, ...]()
         if is_model(model):
             explained = has_wrappers or vec_wrappers is not None or normalization is not None
@@ -141,7 +147,14 @@ class Entrant:
         notes += self._check_observations(model, envs.observation_space)
         if isinstance(model, Agent):
             return replace(self, notes=notes + self._notes_on(model.scenario))
-        made_for = trained_in(model) if is_model(model) else None
+        if not is_model(model):
+            return replace(self, notes=notes)
+        if normalization is None and not envs.scales and saw_scaled(model):
+            notes += (
+                f"{self.name} was trained under VecNormalize, but is scored without its "
+                "statistics. Give them as `normalization`.",
+            )
+        made_for = trained_in(model)
         return replace(self, notes=self._notes_on(made_for) + notes if made_for else notes)
 
     def _check_actions(self, model: Any, taken: gym.Space[Any] | None) -> None:
@@ -213,12 +226,18 @@ def _check_kind(agent: Any, per_replication: bool) -> None:
                 "With per_replication, the agent is a function of no arguments that makes a "
                 f"policy; not {agent!r:.60}."
             )
-    elif isinstance(agent, type) or not (hasattr(agent, "predict") or _callable_with(agent, 1)):
+    elif not _acts(agent):
         raise InputError(
             f"{agent!r:.60} has no predict method and is no function of an observation. For a "
             "built-in agent, pass make_agent(name, scenario). If it makes policies, pass "
             "per_replication=True."
         )
+
+
+def _acts(agent: Any) -> bool:
+    if isinstance(agent, type):  # only by a static or a class method
+        return hasattr(agent, "predict") and _callable_with(agent.predict, 1)
+    return hasattr(agent, "predict") or _callable_with(agent, 1)
 
 
 def _callable_with(function: Callable[..., Any], arguments: int) -> bool:

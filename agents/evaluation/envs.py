@@ -16,12 +16,17 @@ ENV_IDS = tuple(
     if env_id.startswith("RideHail") and str(spec.entry_point).startswith("ridehail_env.")
 )
 
+_BATCH_ONLY = ("autoreset_mode", "num_threads", "surprises", "spare_cars")
+
 Info = dict[str, Any]
 Wrapper = Callable[[Any], Any]
 
 
 class Envs:
     """Observations as the agent expects them, beside the batch's own `info`."""
+
+    scales = False
+    """Whether the statistics of a `VecNormalize` are applied."""
 
     def __init__(self, batch: Any) -> None:
         self.batch, self.count = batch, batch.num_envs
@@ -62,8 +67,10 @@ def make_envs(
     wrappers: Sequence[Wrapper],
     vec_wrappers: Sequence[Wrapper],
 ) -> Envs:
+    single = {key: value for key, value in arguments.items() if key not in _BATCH_ONLY}
+
     def wrapped() -> gym.Env[Any, Any]:
-        env = gym.make(env_id, max_episode_steps=-1, disable_env_checker=True, **arguments)
+        env = gym.make(env_id, max_episode_steps=-1, disable_env_checker=True, **single)
         env = witness = _Witness(env)
         for wrap in wrappers:
             env = wrap(env)
@@ -76,7 +83,7 @@ def make_envs(
     if wrappers:
         envs = Envs(SyncVectorEnv([wrapped] * count))
     elif count == 1:
-        envs = OneEnv(gym.make(env_id, **arguments).unwrapped)
+        envs = OneEnv(gym.make(env_id, **single).unwrapped)
     else:
         envs = Envs(gym.make_vec(env_id, count, max_episode_steps=None, **arguments))
     if not vec_wrappers:

@@ -33,6 +33,7 @@ def training_wrappers(
 
     Unless the user has `explained` the wrappers, a model known to need others is refused.
     """
+    from stable_baselines3.common.off_policy_algorithm import OffPolicyAlgorithm
     from stable_baselines3.common.vec_env import VecFrameStack, VecNormalize
 
     rebuilt: list[Wrapper] = []
@@ -48,16 +49,37 @@ def training_wrappers(
             unknown.append(type(layer).__name__)
     if explained:
         return rebuilt, ()
-    # Both of these are saved with a model. The second is set only under VecNormalize.
-    last, normalized = model._last_obs, model._last_original_obs is not None
-    scaled = any(isinstance(wrapper, Normalization) for wrapper in rebuilt)
-    if not scaled and not _counts_cars(last, model.observation_space):
-        behind = "VecNormalize" if normalized else " and ".join(unknown) or "a wrapper"
+    last, notes = model._last_obs, []
+    statistics = [wrapper for wrapper in rebuilt if isinstance(wrapper, Normalization)]
+    if not statistics and not _counts_cars(last, model.observation_space):
+        behind = "VecNormalize" if saw_scaled(model) else " and ".join(unknown) or "a wrapper"
         raise InputError(f"{name} was trained on observations that {behind} changed. {_HOW}")
-    if normalized and last is None and model.get_vec_normalize_env() is None:
-        raise InputError(f"{name} was trained under VecNormalize, which its env lacks. {_HOW}")
-    note = f"{name} was trained behind {' and '.join(unknown)}, but is scored without. {_HOW}"
-    return rebuilt, (note,) if unknown else ()
+    # Loading with an env drops the last observation. Its original stays, which an on-policy model
+    # has only under VecNormalize, and an off-policy one always.
+    if last is None and model._last_original_obs is not None:
+        if any(one.blank for one in statistics):
+            raise InputError(f"The VecNormalize of {name} is new, and has no statistics. {_HOW}")
+        if model.get_vec_normalize_env() is None:
+            if not isinstance(model, OffPolicyAlgorithm):
+                raise InputError(
+                    f"{name} was trained under VecNormalize, which its env lacks. {_HOW}"
+                )
+            notes.append(
+                f"{name} is scored without VecNormalize. Load it without an env to have it "
+                "checked whether it needs one."
+            )
+    if unknown:
+        behind = " and ".join(unknown)
+        notes.append(f"{name} was trained behind {behind}, but is scored without. {_HOW}")
+    return rebuilt, tuple(notes)
+
+
+def saw_scaled(model: Any) -> bool:
+    """Whether its last training observation shows that a `VecNormalize` scaled it."""
+    original, space = model._last_original_obs, model.observation_space
+    if original is None or not (isinstance(space, gym.spaces.Box) and space.is_bounded()):
+        return False  # without bounds, another wrapper has changed the observations
+    return _counts_cars(original, space) and not _counts_cars(model._last_obs, space)
 
 
 def trained_in(model: Any) -> Scenario | None:

@@ -59,6 +59,11 @@ class Normalization:
             raise InputError(f"{what} has the unknown key {min(unknown)!r}.")
         return cls(mean, var, clip, epsilon)
 
+    @property
+    def blank(self) -> bool:
+        """As a new `VecNormalize` has them, before it has seen anything."""
+        return not self.mean.any() and bool((self.var == 1).all())
+
     def __call__(self, observations: Any) -> Floats32:
         scaled = (observations - self.mean) / np.sqrt(self.var + self.epsilon)
         return np.asarray(scaled.clip(-self.clip, self.clip), np.float32)

@@ -22,9 +22,12 @@ class VecWrapped(Envs):
             outer = _Normalized(outer, wrap) if isinstance(wrap, Normalization) else wrap(outer)
             if not isinstance(outer, VecEnv):
                 raise InputError(f"Each of `vec_wrappers` must return a VecEnv, not {outer!r:.60}.")
-            if isinstance(outer, VecNormalize):
-                outer.training = False
-        self._outer = outer
+        layer = self._outer = outer
+        while isinstance(layer, VecEnvWrapper):  # one function may have added several
+            if isinstance(layer, VecNormalize):
+                layer.training = False
+            self.scales |= _scales(layer)
+            layer = layer.venv
         self.observation_space, self.action_space = outer.observation_space, outer.action_space
 
     def reset(self, seed: int, options: Info | None = None) -> tuple[Any, Info]:
@@ -34,6 +37,12 @@ class VecWrapped(Envs):
     def step(self, actions: Any) -> tuple[Any, Info]:
         actions = np.asarray(actions) if isinstance(actions, list) else actions
         return self._outer.step(actions)[0], self._inner.info
+
+
+def _scales(layer: VecEnvWrapper) -> bool:
+    if isinstance(layer, VecNormalize) and layer.norm_obs:
+        return isinstance(layer.obs_rms, dict) or not Normalization.of(layer).blank
+    return isinstance(layer, _Normalized)
 
 
 class _Inner(VecEnv):

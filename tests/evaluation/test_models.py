@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from gymnasium.wrappers import FrameStackObservation, NormalizeObservation, RescaleAction, TimeLimit
 from sb3_contrib import RecurrentPPO
-from stable_baselines3 import PPO
+from stable_baselines3 import PPO, SAC
 from stable_baselines3.common.vec_env import VecFrameStack, VecNormalize
 
 from ridehail_agents import evaluate, make_agent, save_normalization
@@ -177,6 +177,11 @@ class Repeat(gym.Wrapper):
         (np.negative, {"env_kwargs": {"decision_seconds": 1}}, "evaluate itself"),
         (lambda: np.negative, {}, "per_replication=True"),
         (lambda seen: seen, {"per_replication": True}, "no arguments"),
+        (
+            lambda: make_agent("static", CITY.replace(fleet_size=9)),
+            {"per_replication": True, "env_id": "RideHail-v0"},
+            "fleet_size",
+        ),
         (make_agent("static", CITY), {}, "Pass env_id='RideHail-v0'"),
         (make_agent("static", CITY), {"env_kwargs": {"fleet_size": 9}}, "fleet_size"),
     ],
@@ -205,3 +210,64 @@ def test_so_it_is_for_a_model(normalized, tmp_path):
     assert "another fleet" in " ".join(evaluate(loaded, **RUN | {"scenario": larger}).notes)
     with pytest.raises(InputError, match=f"env_id='{PRICING}'"):
         evaluate(loaded, **RUN | {"env_id": "RideHailFlat-v0"})
+
+
+def test_an_off_policy_model_is_not_taken_for_a_normalized_one(tmp_path):
+    def saved(env):
+        SAC("MlpPolicy", env, buffer_size=64, seed=0).learn(8).save(tmp_path / "model")
+        return tmp_path / "model"
+
+    path = saved(single())
+    alone, with_env = evaluate(SAC.load(path), **RUN), evaluate(SAC.load(path, single()), **RUN)
+    assert alone.costs == with_env.costs
+    assert "VecNormalize" not in " ".join(alone.notes)
+    assert "Load it without an env" in " ".join(with_env.notes)
+    with pytest.raises(InputError, match="that VecNormalize changed"):
+        evaluate(SAC.load(saved(VecNormalize(batch()))), **RUN)
+    with pytest.raises(InputError, match="that a wrapper changed"):
+        evaluate(SAC.load(saved(NormalizeObservation(single()))), **RUN)
+
+
+def test_statistics_are_missed_also_among_other_wrappers(tmp_path):
+    def stack(envs):
+        return VecFrameStack(envs, 2)
+
+    def missed(model, *vec_wrappers):
+        notes = evaluate(model, vec_wrappers=vec_wrappers, **RUN).notes
+        return "without its statistics" in " ".join(notes)
+
+    live = trained(stack(VecNormalize(batch())))
+    live.get_vec_normalize_env().save(tmp_path / "statistics")
+    loaded = reloaded(live, tmp_path)
+    assert missed(live, stack)
+    assert missed(loaded, stack)
+    assert missed(loaded, VecNormalize, stack)
+    with pytest.raises(InputError, match="has no statistics"):
+        evaluate(reloaded(live, tmp_path, stack(VecNormalize(batch()))), **RUN)
+
+    def both(envs):
+        return stack(VecNormalize.load(tmp_path / "statistics", envs))
+
+    assert not missed(loaded, both)
+    assert evaluate(loaded, vec_wrappers=[both], **RUN).costs == evaluate(live, **RUN).costs
+
+
+def test_env_kwargs_take_what_make_vec_takes():
+    expected = evaluate(np.negative, **RUN).costs
+    for kwargs in ({"autoreset_mode": "SameStep"}, {"num_threads": 1}):
+        assert evaluate(np.negative, env_kwargs=kwargs, **RUN).costs == expected
+    stacked = {"vectorization_mode": "sync", "wrappers": [lambda e: FrameStackObservation(e, 2)]}
+    assert evaluate(lambda two: -two[1], env_kwargs=stacked, **RUN).costs == expected
+
+
+def test_a_class_acts_by_a_static_method_only():
+    class Static:
+        predict = staticmethod(lambda seen: -seen)
+
+    class Unmade:
+        def predict(self, seen):
+            return -seen
+
+    assert evaluate(Static, **RUN).costs == evaluate(Unmade(), **RUN).costs
+    with pytest.raises(InputError, match="per_replication"):
+        evaluate(Unmade, **RUN)
