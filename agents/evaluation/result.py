@@ -2,8 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import InitVar, asdict, dataclass, fields
-from functools import cached_property
+from dataclasses import InitVar, asdict, dataclass, field, fields
 from typing import Any, Self
 
 import numpy as np
@@ -54,33 +53,37 @@ class Result:
     """Who appeared on those days at the agent's prices, served or lost."""
     fares: float | None = None
     """Dollars that the served ones paid."""
+    profit_share: float | None = field(default=None, compare=False, repr=False)
+    """`profit` over the most that the city's bound allows, if that is above 0. The bound is
+    computed when this is first read, and once for each city."""
     bounded_by: InitVar[Scenario | None] = None
     """The city whose lower bound holds for this result, if one does."""
 
     def __post_init__(self, bounded_by: Scenario | None) -> None:
         object.__setattr__(self, "bounded_by", bounded_by)
 
-    @cached_property
-    def profit_share(self) -> float | None:
-        """`profit` over the most that the city's bound allows, if that is above 0.
-
-        The bound is computed when this is first read, and once for each city.
-        """
-        city: Scenario | None = vars(self)["bounded_by"]
-        return None if city is None else share_of_bound(city, self.cost)
-
     def to_dict(self) -> dict[str, Any]:
-        return asdict(self) | {"ci95": finite(self.ci95), "profit_share": self.profit_share}
+        return asdict(self) | {"ci95": finite(self.ci95)}
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> Self:
         """Figures that an earlier release did not store take their defaults."""
-        values = {field.name: data[field.name] for field in fields(cls) if field.name in data}
+        values = {one.name: data[one.name] for one in fields(cls) if one.name in data}
         values["ci95"] = math.inf if data["ci95"] is None else data["ci95"]
         values["costs"], values["notes"] = tuple(data["costs"]), tuple(data["notes"])
-        result = cls(**values)
-        vars(result)["profit_share"] = data.get("profit_share")
-        return result
+        return cls(**values)
+
+
+def _profit_share(result: Result) -> float | None:
+    held = vars(result)  # a result that the first release pickled has neither
+    city: Scenario | None = held.get("bounded_by")
+    return held.get("profit_share") if city is None else share_of_bound(city, result.cost)
+
+
+# A field, so that `Result(**result.to_dict())` works; a property, since a bound takes seconds.
+Result.profit_share = property(  # type: ignore[assignment]
+    _profit_share, lambda result, share: vars(result).update(profit_share=share)
+)
 
 
 def profit_at_no_cost(scenario: Scenario) -> float:

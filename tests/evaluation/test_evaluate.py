@@ -4,7 +4,7 @@ from reference import SMALL_FLEETS
 from scipy import stats
 from towns import town
 
-from ridehail_agents import evaluate, make_agent
+from ridehail_agents import Result, evaluate, make_agent
 from ridehail_agents.evaluation import workers
 from ridehail_agents.evaluation.lengths import Lengths
 from ridehail_agents.seeds import Purpose, derive_seed
@@ -134,3 +134,14 @@ def test_mistakes_are_named(agent, options, message):
 def test_a_misspelt_agent_gets_a_suggestion():
     with pytest.raises(InputError, match=r"Did you mean 'bellman\+dp2'"):
         make_agent("belman+dp2")
+
+
+def test_a_result_is_rebuilt_from_its_keys_or_from_an_old_pickle():
+    result = evaluate(make_agent("static", "village"), hours=1, reps=2)
+    again = Result(**result.to_dict())
+    assert again == result
+    assert 0 < again.profit_share == result.profit_share < 1
+    # Unpickling restores the attributes alone, and the first release's ended with `notes`.
+    old = object.__new__(Result)
+    vars(old).update(list(vars(result).items())[:13])
+    assert (old.to_dict()["cost"], old.profit_share) == (result.cost, None)
