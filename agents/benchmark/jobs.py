@@ -52,8 +52,13 @@ class Job:
     build: str = field(default_factory=build)
 
     @property
+    def seed(self) -> int | None:
+        """Of its training, if it trains."""
+        return None if self.settings is None or self.agent == SHIPPED else self.settings.seed
+
+    @property
     def name(self) -> str:
-        return self.agent if self.settings is None else f"{self.agent}, seed {self.settings.seed}"
+        return self.agent if self.seed is None else f"{self.agent}, seed {self.seed}"
 
     @cached_property
     def key(self) -> str:
@@ -158,9 +163,11 @@ def run_job(job: Job) -> Outcome:
             agent = _trained(job, job.settings)
             run = agent.run
         result = evaluate(agent, job.scenario, env_id=env_id, jobs=1, **job.lengths)
+    notes = result.notes
     if run is not None and run.record.kept != run.record.settings.learner:
-        result = replace(result, notes=(*result.notes, f"{job.name} kept {kept(run.record)}."))
-    return Outcome(job, replace(result, agent=job.agent), run)
+        notes += (f"{job.name} kept {kept(run.record)}.",)
+    # Copying the share would compute the bound in every worker. It follows from the city.
+    return Outcome(job, replace(result, agent=job.agent, notes=notes, profit_share=None), run)
 
 
 def _trained(job: Job, settings: Settings) -> Any:

@@ -16,8 +16,8 @@ def tables(standing: Standing) -> list[Table]:
         f"{standing.place}, warm starts": [row for row in standing.rows if row.warm_started],
     }
     found = [_means(title, rows, standing) for title, rows in groups.items() if rows]
-    learned = [row for rows in groups.values() for row in rows if row.learned]
-    return [*found, _seeds(learned, standing)] if learned else found
+    trained = [row for rows in groups.values() for row in rows if row.trained]
+    return [*found, _seeds(trained, standing)] if trained else found
 
 
 def _means(title: str, rows: list[Row], standing: Standing) -> Table:
@@ -55,9 +55,9 @@ def _seeds(rows: list[Row], standing: Standing) -> Table:
     digits = decimals(standing.comparison.results)
     costs = [
         {
-            one.job.settings.seed: interval(one.result.cost, one.result.ci95, digits)
+            one.job.seed: interval(one.result.cost, one.result.ci95, digits)
             for one in row.outcomes
-            if one.job.settings
+            if one.job.seed is not None
         }
         for row in rows
     ]

@@ -50,6 +50,11 @@ class Row:
         return self.outcomes[0].job.settings is not None
 
     @property
+    def trained(self) -> bool:
+        """By the benchmark, once for each seed."""
+        return self.outcomes[0].job.seed is not None
+
+    @property
     def warm_started(self) -> bool:
         settings = self.outcomes[0].job.settings
         return settings is not None and settings.warm_start is not None

@@ -220,3 +220,12 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_results(cluster, tmp_path
     assert [outcome.result for outcome in remote] == [outcome.result for outcome in local]
     assert len({outcome.run.record.weights_sha256 for outcome in (remote[1], local[1])}) == 1
     assert not list(tmp_path.glob("worker*/**/*.npz"))
+
+
+def test_the_shipped_values_have_no_seeds_to_fail(capsys, tmp_path):
+    agents = f"--agent shipped-values --agent {LEARNER} --seeds 2 --steps 128"
+    line = f"benchmark --scenario village@300 {agents} --hours 1 --reps 2 --jobs 1 --out"
+    means, seeds = ridehail(capsys, line, tmp_path).split("every training seed")
+    assert "shipped-values" in means
+    assert LEARNER in seeds
+    assert "failed" not in seeds
