@@ -87,7 +87,7 @@ def evaluate(
     from ..evaluation.lengths import Lengths
     from ..report import Section, claim_folder, write_report
 
-    if hours is not None and re.fullmatch(r"\d+\s*-\s*\d+", hours):
+    if hours is not None and re.search(r"\d\s*[-,]\s*\d", hours) and replay:
         reading["hours"], hours = hours, None
     if replay:
         more_files, names = part_files_from_agents(names)
@@ -146,7 +146,9 @@ def _read_hours(text: str | None) -> float | None:
     try:
         return None if text is None else float(text)
     except ValueError:
-        raise InputError(f"--hours takes a number, not {text!r}.") from None
+        raise InputError(
+            f"--hours takes a number, or with --replay a range such as 7-10; not {text!r}."
+        ) from None
 
 
 def _read_stock(text: str) -> int | list[int]:

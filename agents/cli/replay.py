@@ -54,6 +54,8 @@ def replay_beside_model(
 
     with progress_bar("Replaying") as progress:
         replay = replay_all(agents, city, recording, progress=progress, **options)
+    if not replay.matches_model:
+        return replay
     with progress_bar("In the model") as progress:
         model = evaluate_all(
             agents, city, progress=progress, budget_share=_MODEL_BUDGET_SHARE, **lengths, **options

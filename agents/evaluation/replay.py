@@ -48,6 +48,11 @@ class Replay:
         return len(_counted(self.recording))
 
     @property
+    def matches_model(self) -> bool:
+        """Whether the model's cost, which is that of whole days, is one of the same hours."""
+        return len(self.hours) == 24 or not network_of(self.scenario).hourly
+
+    @property
     def notes(self) -> tuple[str, ...]:
         own = (note for result in (*self.results, *self.model) for note in result.notes)
         return tuple(dict.fromkeys(own))
@@ -163,5 +168,10 @@ def _doubts(recording: Recording, city: Scenario, hours: list[int]) -> list[str]
         doubts.append(
             f"{city.name!r} has the same demand at all hours, but whole days were replayed. If it "
             "was calibrated on some hours only, choose those: --hours 7-10."
+        )
+    if len(hours) < 24 and network_of(city).hourly:
+        doubts.append(
+            f"Only trips of the chosen hours were replayed, but the demand of {city.name!r} varies "
+            "over the day. Its own cost is that of whole days, and cannot be compared."
         )
     return doubts

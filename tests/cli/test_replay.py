@@ -64,6 +64,7 @@ def trips(tmp_path, monkeypatch):
         ("trips.csv --first-day 2024-03-05 --last-day 2024-03-06", (5, 6), range(24)),
         ("6.csv 7.csv", (6, 7), range(24)),
         ("trips.csv --days mon,thu --hours 7-10", (4, 7), range(7, 10)),
+        ("trips.csv --hours 7-10,12", (4, 5, 6, 7), (7, 8, 9, 12)),
         ("7.csv", (7,), range(24)),
     ],
 )
@@ -143,3 +144,13 @@ def test_steps_that_do_not_divide_a_day_leave_nobody_out(trips):
 )
 def test_mistakes_are_named(capsys, arguments, cause):
     assert cause in ridehail(capsys, f"evaluate {arguments}", code=2)
+
+
+@pytest.mark.usefixtures("trips")
+def test_some_hours_are_not_set_beside_the_models_whole_days(capsys, tmp_path):
+    line = "evaluate static --scenario city.toml --replay trips.csv --hours 7-10 --reps 2 --json"
+    data = json.loads(ridehail(capsys, line, "--out", "report"))
+    assert data["results"][0]["model_cost"] is None
+    assert "cannot be compared" in " ".join(data["notes"])
+    (tmp_path / "city.toml").write_text(CITY.replace(f"hourly_demand = {[1] * 24}", ""))
+    assert json.loads(ridehail(capsys, line))["results"][0]["model_cost"] > 0
