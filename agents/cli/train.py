@@ -98,6 +98,8 @@ def train(
         say(f"There is nothing to resume in {folder}, so the run starts from the beginning.")
     Lengths.of(city, hours, warmup, reps)  # refuse before any work is done
     chosen = settings_for(city, settings, RunFolder(folder) if resume else None)
+    if resume and RunFolder(folder).holds_a_run:
+        RunFolder(folder).check_report_is_own()
     claim_folder(folder, "train", overwrite or RunFolder(folder).holds_a_run)
 
     from ..training import run as training

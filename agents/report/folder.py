@@ -8,6 +8,7 @@ from typing import Any
 from ridehail_env import InputError
 from ridehail_env.toolkit import prepare_file, prepare_folder, replacing, write_text
 
+from ..runs.folder import RESULTS, report_author
 from ..runs.log import LOG
 from ..runs.saved import CHECKPOINT, RUN, WEIGHTS
 from .drawing import png
@@ -16,7 +17,7 @@ from .plots import curves_figure
 from .section import Section
 from .spreadsheet import results_csv
 
-_JSON, _CSV, _PAGE = _FILES = ("results.json", "results.csv", "report.html")
+_JSON, _CSV, _PAGE = _FILES = (RESULTS, "results.csv", "report.html")
 MARKDOWN, PICTURE = "results.md", "training.png"
 _MORE_FILES = {"benchmark": (MARKDOWN,), "train": (PICTURE, LOG, WEIGHTS)}
 
@@ -50,7 +51,7 @@ def claim_folder(folder: Path, command: str, overwrite: bool = False) -> None:
     files = (*_FILES, *_MORE_FILES.get(command, ()))
     for name in files:
         prepare_file(folder / name)
-    if overwrite or _author(folder) == command:
+    if overwrite or report_author(folder) == command:
         return
     if (folder / RUN).exists() or (folder / CHECKPOINT).exists():
         held = "a training run"
@@ -59,10 +60,3 @@ def claim_folder(folder: Path, command: str, overwrite: bool = False) -> None:
     else:
         return
     raise InputError(f"{folder} holds {held}. Choose another --out, or add --overwrite.")
-
-
-def _author(folder: Path) -> object:
-    try:
-        return json.loads((folder / _JSON).read_bytes())["command"]
-    except (OSError, ValueError, LookupError, TypeError):
-        return None

@@ -19,6 +19,14 @@ RESULTS = "results.json"
 REPORT_FILES = ("report.html", "training.png", "results.csv", RESULTS)
 
 
+def report_author(folder: Path) -> object:
+    """The command whose report is here, if any. Files of those names may also be the user's own."""
+    try:
+        return json.loads((folder / RESULTS).read_bytes())["command"]
+    except (OSError, ValueError, LookupError, TypeError):
+        return None
+
+
 class RunFolder:
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -78,7 +86,7 @@ class RunFolder:
         """Remove the run that is here, if any, and the report on it."""
         if not self.holds_a_run:
             return
-        if self._holds_a_report():
+        if report_author(self.path) in ("train", "evaluate"):
             for name in REPORT_FILES:
                 (self.path / name).unlink(missing_ok=True)
         for name in (RUN, WEIGHTS, CHECKPOINT, LOG):
@@ -86,12 +94,14 @@ class RunFolder:
         for events in (self.path / TENSORBOARD).glob("events.out.tfevents.*"):
             events.unlink()
 
-    def _holds_a_report(self) -> bool:
-        """Files of those names may also be the user's own."""
-        try:
-            return bool(json.loads((self.path / RESULTS).read_bytes())["command"] == "train")
-        except (OSError, ValueError, LookupError, TypeError):
-            return False
+    def check_report_is_own(self) -> None:
+        """Before a resumed run writes its report. `--overwrite` is no way out: it ends the run."""
+        found = [name for name in REPORT_FILES if (self.path / name).exists()]
+        if found and report_author(self.path) != "train":
+            raise InputError(
+                f"{self.path} holds a {found[0]} that `ridehail train` did not write. "
+                "Move it away, and resume again."
+            )
 
     def _check_same_run(self, scenario: Scenario, settings: Settings) -> None:
         record = self.record()

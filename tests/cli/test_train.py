@@ -12,6 +12,7 @@ from PIL import Image
 
 from ridehail_agents import evaluate, make_agent, train
 from ridehail_agents.cli import main
+from ridehail_env import load_scenario
 
 TRAIN_PY = Path(__file__).parents[2] / "train.py"
 CITY = "--scenario village --decision-seconds 300"
@@ -108,3 +109,19 @@ def test_light_commands_import_no_torch(line):
     done = subprocess.run(command, capture_output=True, text=True, check=True)
     assert " typer\n" in done.stderr
     assert " torch\n" not in done.stderr
+
+
+def test_resuming_spares_a_users_file_and_overwriting_leaves_no_stale_report(capsys, tmp_path):
+    settings = {"out": tmp_path, "steps": 16, "envs": 2, "rollout_steps": 4}
+    train(load_scenario("village", decision_seconds=300), **settings)
+    (tmp_path / "results.csv").write_text("mine")
+    assert "Move it away" in ridehail(capsys, f"train --resume {LENGTHS} --out", tmp_path, code=2)
+    assert (tmp_path / "results.csv").read_text() == "mine"
+
+    def stop(_):
+        raise KeyboardInterrupt
+
+    ridehail(capsys, f"evaluate {LENGTHS} --overwrite --out", tmp_path, tmp_path)
+    with pytest.raises(KeyboardInterrupt):
+        train("village", overwrite=True, progress=stop, **settings)
+    assert not [*tmp_path.glob("results.*"), *tmp_path.glob("report.*")]
