@@ -43,12 +43,12 @@ OverwriteOption = Annotated[
 
 def scenario_for(agent_names: Sequence[str], chosen: str | None) -> Scenario | str:
     """The scenario that the user chose; failing that, the one that the agents were trained in."""
-    from ..registry import AGENT_NAMES
+    from ..registry import AGENT_NAMES, TRAINED_NAMES
     from ..runs.saved import scenario_of_run
 
     if chosen is not None:
         return chosen
-    built_in = (*AGENT_NAMES, "ppo", "values")
+    built_in = (*AGENT_NAMES, *TRAINED_NAMES)
     runs = [name for name in agent_names if name.lower() not in built_in and Path(name).exists()]
     if not runs:
         return "manhattan"

@@ -44,4 +44,5 @@ def _width(column: Sequence[str]) -> int:
 
 
 def print_paragraph(text: str) -> None:
-    console().print(textwrap.fill(text, min(_WIDTH, console().width)))
+    # A flag that is broken at its hyphen can be neither copied nor searched for.
+    console().print(textwrap.fill(text, min(_WIDTH, console().width), break_on_hyphens=False))

@@ -74,7 +74,7 @@ def watch(
         decision_seconds=decision_seconds,
     )
     agent = make_agent(name, city, seed)
-    for note in (*agent.notes, *transfer_notes(agent.name, agent.scenario, city)):
+    for note in dict.fromkeys((*agent.notes, *transfer_notes(agent.name, agent.scenario, city))):
         say(f"Note: {note}")
     as_text = out is None and (terminal or not has_screen())
     shots = film(agent, city, "ansi" if as_text else "rgb_array", frames, every, seed)

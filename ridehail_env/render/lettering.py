@@ -1,13 +1,14 @@
 """Text in any script, for Pillow's images and matplotlib's figures."""
 
 import math
+from collections.abc import Iterable, Sequence
 from functools import cache, lru_cache
 
 from PIL import Image, ImageDraw, ImageFont
 
 from ..support.fonts import bundled_font, runs, save_figure
 
-__all__ = ["fitted", "save_figure", "stencil", "text_width"]
+__all__ = ["fitted", "fitted_apart", "save_figure", "stencil", "text_width"]
 
 
 @lru_cache(maxsize=8192)
@@ -21,6 +22,21 @@ def fitted(text: str, size: float, room: float, bold: bool = False) -> str:
     while kept > 1 and text_width(shown, size, bold) > room:
         kept -= 1
         shown = f"{text[:kept].rstrip()}…"
+    return shown
+
+
+def fitted_apart(names: Sequence[str], size: float, rooms: Iterable[float]) -> list[str]:
+    """Each name fitted to its room. One that could be another ends in initials: Upper WSN."""
+    pairs = list(zip(names, rooms, strict=True))
+    shown = [fitted(name, size, room) for name, room in pairs]
+    for k, (name, room) in enumerate(pairs):
+        first, _, rest = name.partition(" ")
+        kept = shown[k].removesuffix("…")
+        if kept != name and sum(other.startswith(kept) for other in names) > 1:
+            initials = "".join(word if word.isdigit() else word[0] for word in rest.split())
+            left = room - text_width(f" {initials}", size)
+            if initials and left > room / 3:
+                shown[k] = f"{fitted(first, size, left)} {initials}"
     return shown
 
 

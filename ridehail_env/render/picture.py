@@ -10,7 +10,7 @@ from ..scenario.network import network_of
 from ..support.arrays import Floats
 from .canvas import Canvas, Frame
 from .colours import FAINT, FETCHED, INK, MOVED, WHITE, tint
-from .lettering import fitted, text_width
+from .lettering import fitted_apart, text_width
 from .margins import Bands, Panel, badge
 from .placement import has_positions, place_regions
 from .scene import Scene
@@ -39,11 +39,8 @@ class _Painter:
         self._radius = float(min(0.3 * cell[0], 0.39 * (cell[1] - labels), 60))
         self._centres = centres + self._margins.corner - (0, labels / 2)
         # Alone, a number under a disc would read as one more count.
-        names = (f"region {name}" if name.isdigit() else name for name in network.names)
-        self._names = [
-            fitted(name, self._font, room)
-            for name, room in zip(names, self._room_for_names(centres, cell), strict=True)
-        ]
+        names = [f"region {name}" if name.isdigit() else name for name in network.names]
+        self._names = fitted_apart(names, self._font, self._room_for_names(centres, cell))
         ends = np.hstack(
             [
                 [network.customer_region, network.car_region],

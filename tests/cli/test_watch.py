@@ -5,6 +5,7 @@ from commandline import ridehail
 from PIL import Image
 
 from ridehail_agents import make_agent
+from ridehail_agents.cli import main
 from ridehail_agents.report.film import film
 from ridehail_env import load_scenario
 
@@ -51,3 +52,9 @@ def test_mistakes_are_named(capsys, tmp_path, monkeypatch, arguments, cause):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "file").touch()
     assert cause in ridehail(capsys, f"{WATCH} {arguments}", code=2)
+
+
+def test_a_note_is_said_once(capsys):
+    with pytest.raises(SystemExit, match="0"):
+        main(["watch", "ppo", "--decision-seconds", "7", "--frames", "1", "--terminal"])
+    assert capsys.readouterr().err.count("not every 7 s") == 1

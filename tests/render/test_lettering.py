@@ -85,3 +85,11 @@ def test_a_name_takes_as_few_fonts_as_it_can():
 def test_wide_letters_keep_the_columns_of_the_text_in_line():
     *_, wide, narrow = rendered(EAST * 30, "ansi", {}).splitlines()
     assert cell_len(wide) == cell_len(narrow)
+
+
+def test_long_names_that_begin_alike_are_told_apart():
+    names = ["Upper West Side North", "Upper West Side South", "Upper Bay", "Upper Manhattan"]
+    shown = lettering.fitted_apart(names, 9, [56] * 4)
+    assert shown[:3] == ["Upper WSN", "Upper WSS", "Upper Bay"]
+    assert shown[3].endswith("…")
+    assert all(lettering.text_width(text, 9) <= 56 for text in shown)

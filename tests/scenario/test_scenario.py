@@ -171,3 +171,8 @@ def test_builtin_scenarios_are_frozen_and_survive_plain_data(name):
     assert load_scenario(city.to_dict()) == city
     with pytest.raises(ValueError, match="frozen"):
         city.fleet_size = 1
+
+
+def test_a_bad_region_is_an_input_error_that_names_the_field():
+    with pytest.raises(InputError, match="demand: should be greater"):
+        Region(name="a", demand=-1, price=9, destination_share=1, holding_cost=18)
