@@ -28,11 +28,11 @@ STUDIES = ("main", "ablations")
 LEARNERS = {
     "shipped-values": "Shipped values",
     "values": "Values alone",
-    "ppo:policy=hybrid": "PPO alone",
+    "ppo:value_steps=0": "PPO alone",
     "ppo": "`ridehail train`",
 }
 # Each has a mark of its own in the picture. The other agents are grey.
-MARKED = {"published+dp2": "v", "bellman+longest": "^", "backpressure": "s", "lookahead": "D"}
+MARKED = {"stock-ppo": "x", "bellman+longest": "^", "backpressure": "s", "lookahead": "D"}
 COLUMNS = (
     *("study", "scenario", "agent", "cost", "ci95", "simulation_ci95", "seed_ci95"),
     *("cost_by_seed", "ci95_by_seed", "best_analytic", "difference", "difference_ci95"),
@@ -74,14 +74,14 @@ def table(rows):
     """Each scenario's best agent that needs no training, and the learners beside it."""
     cities = _by_scenario(rows, "main")
     learners = [name for name in LEARNERS if any(name in agents for agents in cities.values())]
-    header = ["Scenario", "Floor", "Best untrained", "Its cost", *map(LEARNERS.get, learners)]
+    header = ["Scenario", "Floor", "Best analytic", "Its cost", *map(LEARNERS.get, learners)]
     lines = [
-        [*header, "Less the untrained"],
+        [*header, "Less the analytic"],
         ["---", "--:", "---", *["--:"] * (len(learners) + 2)],
     ]
     for scenario, agents in cities.items():
         floor, kind = _floor(agents)
-        best = min((row for row in agents.values() if not row["cost_by_seed"]), key=_cost)
+        best = _best_analytic(agents)
         digits = int(_cost(best) < 1000)
         trained = [agents.get(name) for name in learners]
         lines.append(
@@ -99,31 +99,34 @@ def table(rows):
 def picture(rows):
     cities, studies = _by_scenario(rows, "main"), _by_scenario(rows, "ablations")
     parts = [(agents, row) for agents in studies.values() for row in agents.values()]
-    heights = [len(cities) + 1, 0.7 * len(parts) + 1]
-    figure = new_figure("", width=9, height=1.4 + 0.36 * sum(heights))
+    heights = [1.4 * len(cities) + 1, 0.7 * len(parts) + 1]
+    figure = new_figure("", width=9, height=1.4 + 0.33 * sum(heights))
     above, below = figure.subplots(2, sharex=True, height_ratios=heights)
+    # The learners stand off the line, to hide no rival.
+    aside = dict(zip(LEARNERS, (-0.3, -0.15, 0.15, 0.3), strict=True))
     for line, agents in enumerate(cities.values()):
-        for row in agents.values():
-            # The learners stand off the line, to hide no rival.
-            aside = dict(zip(LEARNERS, (-0.36, -0.2, 0.2, 0.36), strict=True)).get(row["agent"], 0)
-            _mark(above, line + aside, row, _floor(agents)[0], row["agent"])
+        rival = _cost(_best_analytic(agents))
+        above.barh(
+            line, _floor(agents)[0] / rival - 1, 0.8, color="0.92", label="down to the floor"
+        )
+        for name, row in agents.items():
+            _mark(above, line + aside.get(name, 0), row, rival, name)
     for line, (agents, row) in enumerate(parts):
-        _mark(below, line, row, _floor(agents)[0], row["agent"].partition(":")[0])
+        _mark(below, line, row, _cost(_best_analytic(agents)), row["agent"].partition(":")[0])
     above.set_yticks(range(len(cities)), list(cities))
     below.set_yticks(range(len(parts)), [row["agent"] for _, row in parts])
     tidy(above, title="Every agent and training seed")
-    above.set_xscale("symlog", linthresh=0.01, linscale=0.3)
     tidy(below, title=f"Short trainings on {', '.join(studies)}, with one thing changed")
+    above.set_xscale("symlog", linthresh=0.03, linscale=1.2)
     above.set_ylim(len(cities) - 0.5, -0.5)
-    below.set(ylim=(len(parts) - 0.5, -0.5), xlabel="Cost above the floor (less is better)")
+    below.set(ylim=(len(parts) - 0.5, -0.5), xlabel="Cost over the best analytic agent's")
+    below.set_xticks([-0.3, -0.1, -0.03, -0.01, 0, 0.01, 0.03, 0.1, 0.3, 1, 3])
     below.xaxis.set(major_formatter=PercentFormatter(1, 0), minor_formatter=NullFormatter())
-    below.set_xlim(left=min(0, above.dataLim.xmin, below.dataLim.xmin) - 0.002)
     above.tick_params(labelbottom=True)
+    for axes in (above, below):
+        axes.axvline(0, color="0.3", linewidth=0.8)
     handles = dict(zip(*above.get_legend_handles_labels()[::-1], strict=True))
-    names = [name for name in (*MARKED, *LEARNERS, "others") if name in handles]
-    figure.legend(
-        map(handles.get, names), names, loc="outside upper center", ncols=len(names), frameon=False
-    )
+    figure.legend(handles.values(), handles, loc="outside upper center", ncols=5, frameon=False)
     return figure
 
 
@@ -132,23 +135,17 @@ def digest(rows):
     return hashlib.sha256(json.dumps(rows).encode()).hexdigest()
 
 
-def _mark(axes, line, row, floor, kind):
-    gaps = [float(cost) / floor - 1 for cost in (row["cost_by_seed"] or row["cost"]).split()]
+def _mark(axes, line, row, rival, kind):
+    gaps = [float(cost) / rival - 1 for cost in (row["cost_by_seed"] or row["cost"]).split()]
     style = {"marker": "|", "color": "0.55", "label": "others"}
-    if kind in MARKED:
+    if kind in (named := [*LEARNERS, *MARKED]):
+        label = LEARNERS.get(kind, kind).strip("`")
         style = {
-            "marker": MARKED[kind],
-            "color": colour(len(LEARNERS) + [*MARKED].index(kind)),
-            "label": kind,
+            "marker": MARKED.get(kind, "o"),
+            "color": colour(named.index(kind)),
+            "label": label,
         }
-    elif kind in LEARNERS:
-        style = {
-            "marker": "o",
-            "color": colour([*LEARNERS].index(kind)),
-            "label": kind,
-            "alpha": 0.6,
-        }
-    axes.plot(gaps, [line] * len(gaps), linestyle="", markersize=6, **style)
+    axes.plot(gaps, [line] * len(gaps), linestyle="", markersize=5, alpha=0.75, **style)
 
 
 def _by_scenario(rows, study):
@@ -157,6 +154,10 @@ def _by_scenario(rows, study):
         if row["study"] == study:
             cities.setdefault(row["scenario"], {})[row["agent"]] = row
     return cities
+
+
+def _best_analytic(agents):
+    return min((row for row in agents.values() if not row["cost_by_seed"]), key=_cost)
 
 
 def _floor(agents):
@@ -181,9 +182,7 @@ def _lead(learner, rival, digits):
 
 
 def _interval(row, digits):
-    seeds = len(row["cost_by_seed"].split())
-    count = f" ({seeds})" if seeds > 1 else ""
-    return f"{_cost(row):,.{digits}f} ± {float(row['ci95']):,.{digits}f}{count}"
+    return f"{_cost(row):,.{digits}f} ± {float(row['ci95']):,.{digits}f}"
 
 
 def _cost(row):

@@ -30,17 +30,15 @@ NOTEBOOK = "\n\n{download}`Download this page as a notebook <tutorial.ipynb>`.\n
 
 def gather():
     shutil.copytree(DOCS / "images", SOURCE / "images")
-    sources = [*filter(Path.exists, RENAMED), *DOCS.glob("*.md")]
+    sources = [*RENAMED, *DOCS.glob("*.md")]
     pages = {RENAMED.get(path, path.name): relinked(path) for path in sources}
     reference = reference_pages(ROOT)
-    menu = {k: [n for n in v if f"{n}.md" in pages] for k, v in NAVIGATION.items()}
-    for caption, names in {**menu, "Reference": reference}.items():
+    for caption, names in {**NAVIGATION, "Reference": reference}.items():
         pages["index.md"] += "\n".join(
             ["\n```{toctree}", ":hidden:", f":caption: {caption}", *names, "```\n"]
         )
-    if "tutorial.md" in pages:
-        jupytext.write(notebook(DOCS / "tutorial.md"), SOURCE / "tutorial.ipynb")
-        pages["tutorial.md"] = pages["tutorial.md"].replace("\n", NOTEBOOK, 1)
+    jupytext.write(notebook(DOCS / "tutorial.md"), SOURCE / "tutorial.ipynb")
+    pages["tutorial.md"] = pages["tutorial.md"].replace("\n", NOTEBOOK, 1)
     for name, text in (pages | {f"{name}.md": text for name, text in reference.items()}).items():
         write(name, text)
 
