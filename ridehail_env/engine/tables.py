@@ -38,7 +38,8 @@ def build_tables(network: Network, realized: bool = False, recorded: bool = Fals
     regions["first_user"][1:] = regions["stop_user"][:-1]
     lottery = _alias_tables(np.vstack([network.demand, network.destinations[0]]), records.LOTTERY)
     lottery["rate"][:-1] = network.demand
-    ticks, quotes = np.zeros(DRAWN_AT_ONCE, records.TICK), np.zeros((1, count), records.QUOTE)
+    ticks = np.zeros(DRAWN_AT_ONCE + 1, records.TICK)  # the last is only ever read ahead
+    quotes = np.zeros((1, count), records.QUOTE)
     return Tables(
         city, regions, channels, outcomes, ticks, users.astype(np.uint32), lottery, quotes
     )

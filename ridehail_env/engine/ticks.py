@@ -10,7 +10,7 @@ from ..support.arrays import Ints
 from . import events
 from .books import total_demand
 from .dispatch import next_outcome
-from .jit import choose, inlined
+from .jit import choose, inlined, unsigned
 from .random import LOW_32, draw_region, next_bits, poisson, put_back, words_of
 from .records import Records, Stretch, Tables
 from .spare import Spare, offer_spare_cars
@@ -31,15 +31,18 @@ def play_ticks(
     fleet_size, fleet = tables.city[0].fleet_size, events.begin(tables, idle, stretch)
     now, takings = 0, 0.0
     while now < ticks:
-        count = min(ticks - now, len(tables.ticks))
+        count = min(ticks - now, len(tables.ticks) - 1)
         _draw_ticks(tables, stream, stretch, count)
+        coming = tables.ticks[0].channel
         for index in range(count):
+            # Read a tick ahead, since some processors make a read wait for all earlier writes.
+            channel, coming = coming, tables.ticks[unsigned(index + 1)].channel
             tick, now = tables.ticks[index], now + 1
             takings += events.pass_time(tables, stretch, fleet, 1)
             quote = events.quote_for(stretch, fleet, tick.region)
             # Only a busy car can end a trip, and only a customer who accepts the price appears.
             happens = (tick.car < fleet_size - fleet.idle) & (tick.response < quote.response)
-            chosen = next_outcome(tables, tables.channels[tick.channel], stream)
+            chosen = next_outcome(tables, tables.channels[channel], stream)
             if spare is not None and happens and tick.car < 0:
                 offer_spare_cars(tables, stretch, spare, chosen, quote.price, now)
             fleet = events.apply(
