@@ -30,7 +30,7 @@ def train_stock(scenario: Scenario, seed: int, steps: int, env_id: str = ENV_ID)
         model = PPO(
             "MlpPolicy",
             envs,
-            learning_rate=lambda left: 1e-3 * left,
+            learning_rate=lambda left: 1e-3 * max(left, 0.0),  # the last rollout overshoots
             n_steps=ROLLOUT_STEPS,
             batch_size=512,
             n_epochs=4,

@@ -12,6 +12,8 @@ from stable_baselines3.common.vec_env import SubprocVecEnv
 
 from ridehail_agents import evaluate
 from ridehail_agents.ppo import AverageRewardBuffer, HybridPolicy, NativeVecEnv
+from ridehail_agents.ppo.stock import train_stock
+from ridehail_env import load_scenario
 
 BOX_IDS = ["RideHailFlat-v0", "RideHailPricing-v0"]
 OPTIONS = {
@@ -97,3 +99,13 @@ def test_a_users_own_hybrid_ppo_trains_and_is_scored():
     assert_trains(model, "RideHail-v0")
     with pytest.raises(ValueError, match="HybridPolicy needs"):
         PPO(HybridPolicy, NativeVecEnv(BOX_IDS[0], 2))
+
+
+def test_stock_ppo_learns_to_move_cars():
+    city, moves = load_scenario("didi-routing"), {"env_id": "RideHailMove-v0"}
+    agents = [lambda _: np.zeros(72), *(train_stock(city, 0, n, **moves) for n in (1, 60_000))]
+    still, fresh, trained = (
+        evaluate(agent, city, hours=30, warmup=18, reps=16, **moves) for agent in agents
+    )
+    assert trained.cost + trained.ci95 < fresh.cost - fresh.ci95 < still.cost - still.ci95
+    assert trained.lost_share < 0.24
