@@ -101,24 +101,24 @@ def _draw_learning(axes: Axes, section: Section) -> Entries:
         for name, cost, style in _floors(comparison):
             line = axes.axhline(cost, color="black", linestyle=style, linewidth=1)
             entries.append((line, f"{name}: {_dollars(cost)}"))
-            settled.append(cost)
+            shown.append(cost)
     if settled:
         _stretch_near(axes, min(settled), shown + settled)
     axes.xaxis.set_major_formatter(EngFormatter(sep=""))
     axes.set_xlim(left=0)
-    tidy(axes, xlabel="Training steps", ylabel="Dollars per hour (stretched near the lowest)")
+    tidy(axes, xlabel="Training steps", ylabel="Dollars per hour (stretched near the best)")
     return entries
 
 
-def _stretch_near(axes: Axes, floor: float, costs: list[float]) -> None:
-    """Make the cost axis linear near `floor`, where agents differ little, and logarithmic above."""
-    unit = (max(costs) - floor) / 40 or 1.0
+def _stretch_near(axes: Axes, best: float, costs: list[float]) -> None:
+    """Make the cost axis linear near `best`, where agents differ little, and logarithmic beyond."""
+    unit = (max(costs) - best) / 40 or 1.0
 
     def stretch(cost: np.ndarray) -> np.ndarray:
-        return np.asarray(np.arcsinh((cost - floor) / unit))
+        return np.asarray(np.arcsinh((cost - best) / unit))
 
     def restore(height: np.ndarray) -> np.ndarray:
-        return np.asarray(floor + unit * np.sinh(height))
+        return np.asarray(best + unit * np.sinh(height))
 
     low, high = stretch(np.array([min(costs), max(costs)])) + np.array([-0.2, 0.2])
     marks = restore(np.linspace(low, high, _COST_TICKS + 1))
