@@ -83,7 +83,7 @@ def test_an_agent_knows_which_cities_it_fits(run):
 
 @pytest.mark.parametrize("name", builtin_scenarios())
 def test_the_shipped_agent_beats_bellman(name):
-    hours = {"village": 30, "chicago": 48}.get(name, 5)
+    hours = {"village": 30, "chicago": 48, "commute": 48, "chicago-streets": 48}.get(name, 5)
     learned, analytic = (
         evaluate(make_agent(agent, name), hours=hours, reps=32, jobs=1)
         for agent in ("ppo", "bellman")
