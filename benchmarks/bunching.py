@@ -29,6 +29,8 @@ class FixedMarkup:
 
 def main() -> None:
     chicago, lines = load_scenario("chicago"), []
+    # Drawn trips name their regions, and a replay must be told which names lie where.
+    chicago = chicago.replace(regions=[{**dict(r), "zones": [r.name]} for r in chicago.regions])
     with tempfile.TemporaryDirectory() as folder:
         trips = Path(folder) / "drawn.parquet"
         draw_trips(chicago, trips, first_day="2030-01-01", last_day="2030-01-31")
@@ -41,7 +43,7 @@ def main() -> None:
             replayed = evaluate(agent, city, replay=recording)
             cells = (f"{one.cost:,.0f} ± {one.ci95:,.0f}" for one in (model, replayed))
             prices = "Its own" if markup is None else f"{markup:+.0%}"
-            excess = f"{replayed.cost / model.cost - 1:+.1%}"
+            excess = f"{replayed.cost / model.cost - 1:+z.1%}"
             lines.append(" | ".join(["", str(scale), prices, *cells, excess, ""]).strip())
     print("| Scale | Prices | In the model | Replayed | Difference |\n|--:|---|--:|--:|--:|")
     print("\n".join(lines))

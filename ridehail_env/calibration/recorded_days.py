@@ -47,7 +47,7 @@ def read_recording(
     """
     city, report = load_scenario(scenario), progress or (lambda fraction: None)
     options = _options(first_day=first_day, last_day=last_day, **reading)
-    if not any(region.zones or region.catchment for region in city.regions):
+    if not city.has_places:
         raise InputError(
             f"The scenario {city.name!r} does not say which places lie in its regions, so trips "
             "cannot be replayed in it. Make it again with `ridehail calibrate`, which stores that "

@@ -138,6 +138,11 @@ class Scenario(_Part):
         """A validated copy with the same change made to every region."""
         return self.replace(regions=[{**dict(region), **changes} for region in self.regions])
 
+    @property
+    def has_places(self) -> bool:
+        """Whether it says which places of trip records lie in its regions, as a replay needs."""
+        return any(region.zones or region.catchment for region in self.regions)
+
     def without_provenance(self) -> Self:
         """The same city without what only pictures and replays use."""
         bare = self.replace_in_regions(position=None, zones=(), catchment=None)

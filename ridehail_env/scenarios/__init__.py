@@ -12,6 +12,7 @@ from typing import Any
 from ..errors import InputError, suggest
 from ..scenario import Scenario
 from ..scenario.limits import MAX_SCENARIO_BYTES
+from ..scenario.model import Records
 from ..support.encoding import unicode_encoding
 
 ScenarioLike = Scenario | str | os.PathLike[str] | Mapping[str, Any]
@@ -58,9 +59,11 @@ def _scale_market(city: Scenario, market_size: int) -> Scenario:
     except InputError as error:
         raise InputError(str(error).replace("fleet_size", "market_size")) from None
     scale = resized.fleet_size / city.fleet_size
+    # A city whose zones were listed by hand has no records, but its replays must grow too.
+    records = city.records or (Records() if city.has_places else None)
     return resized.replace(
         regions=[{**dict(region), "demand": region.demand * scale} for region in city.regions],
-        records=city.records and {**dict(city.records), "scale": city.records.scale * scale},
+        records=records and {**dict(records), "scale": records.scale * scale},
     )
 
 

@@ -61,6 +61,12 @@ def test_overlap_and_bunching_are_noted_and_the_scale_follows_the_market(path, c
     assert "in a bunch" in bunching
 
 
+def test_the_scale_follows_the_market_where_zones_were_listed_by_hand(path, city):
+    larger = load_scenario(city.replace(records=None), market_size=3 * city.fleet_size)
+    assert read_recording(path, larger).scale == 3
+    assert load_scenario("village", market_size=72).records is None
+
+
 def test_misdated_rows_make_no_day_and_unseen_places_are_counted(city, tmp_path):
     strays = few_trips(5, datetime(2024, 3, 31, 9)) + few_trips(5, datetime(2024, 4, 8, 9))
     path = write_csv(tmp_path / "trips.csv", [*WEEK, *strays, WEEK[9] | {"destination": 77}])
