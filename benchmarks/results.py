@@ -118,6 +118,7 @@ def picture(rows):
     tidy(above, title="Every agent and training seed")
     tidy(below, title=f"Short trainings on {', '.join(studies)}, with one thing changed")
     above.set_xscale("symlog", linthresh=0.03, linscale=1.2)
+    above.set_xlim(right=1.5 * above.get_xlim()[1])  # room for the last mark, on this scale
     above.set_ylim(len(cities) - 0.5, -0.5)
     below.set(ylim=(len(parts) - 0.5, -0.5), xlabel="Cost over the best analytic agent's")
     below.set_xticks([-0.3, -0.1, -0.03, -0.01, 0, 0.01, 0.03, 0.1, 0.3, 1, 3])
