@@ -25,10 +25,11 @@ bench: $(VENV)/.extra-bench
 docs: $(VENV)/.extra-docs
 	$(BIN)/python docs/site/build.py
 
-# These libraries pin older versions of ours, so they get an environment of their own.
+# These libraries pin older versions of ours, so they get an environment of their own. Their
+# warnings, some of which come after the last test, are not ours to mend.
 test-clients:
 	$(MAKE) VENV=$(VENV)-clients $(VENV)-clients/.extra-clients
-	$(VENV)-clients/bin/pytest tests/clients $(ARGS)
+	$(VENV)-clients/bin/pytest tests/clients -o filterwarnings=default $(ARGS)
 
 $(VENV)/.core: pyproject.toml
 	$(PYTHON) -m venv $(VENV)

@@ -15,10 +15,6 @@ os.environ.update(
 )
 
 
-def pytest_itemcollected(item):
-    item.add_marker(pytest.mark.filterwarnings("default"))  # their warnings are not ours to mend
-
-
 @pytest.fixture(autouse=True)
 def _alone(tmp_path, monkeypatch):
     attempts = []
