@@ -118,13 +118,17 @@ def print_speeds(wanted: list[str]) -> None:
         ratios = [first / second for first, second in zip(own, peer, strict=True)]
         print(
             f"| {name} | {_rounded(median(own))} | {peer_name} | {_rounded(median(peer))} "
-            f"| {median(ratios):.3g} | {min(ratios):.3g} to {max(ratios):.3g} |",
+            f"| {_ratio(median(ratios))} | {_ratio(min(ratios))} to {_ratio(max(ratios))} |",
             flush=True,
         )
 
 
 def _rounded(value: float) -> str:
     return f"{float(f'{value:.3g}'):,.0f}"
+
+
+def _ratio(value: float) -> str:
+    return f"{value:.3g}" if value < 100 else _rounded(value)
 
 
 def _in_new_process(code: str) -> tuple[float, float]:

@@ -12,7 +12,7 @@ from ridehail_env.toolkit import network_of
 from ..evaluation.comparison import Comparison
 from ..evaluation.result import COST_PARTS
 from .drawing import Entries, colour, in_full, legend, new_figure, plain, tidy
-from .price_curves import probe
+from .price_curves import has_price_curve, probe
 from .section import Section
 
 _PART_COLOURS = ("#4c78a8", "#f2b447", "#d9665b", "#6cb39e")
@@ -51,11 +51,7 @@ def curves_figure(section: Section) -> Figure | None:
         (draw, title)
         for draw, title, wanted in (
             (_draw_learning, "Learning", section.learning_curves or section.checked_curves),
-            (
-                _draw_prices,
-                "Prices",
-                section.agents and not section.agents[0].scenario.fixed_prices,
-            ),
+            (_draw_prices, "Prices", any(map(has_price_curve, section.agents))),
         )
         if wanted
     ]
@@ -142,7 +138,7 @@ def _draw_prices(axes: Axes, section: Section) -> Entries:
         states = probe(comparison.scenario, best.idle_cars)
     # Agents that differ in dispatch alone share a curve.
     names_by_curve: dict[tuple[float, ...], list[str]] = {}
-    for agent in section.agents:
+    for agent in filter(has_price_curve, section.agents):
         names_by_curve.setdefault(tuple(states.prices_of(agent)), []).append(agent.name)
     entries: Entries = []
     for prices, (name, *others) in names_by_curve.items():

@@ -11,6 +11,7 @@ from ridehail_env.toolkit import Floats, Floats32, Ints, RideHailEnv, network_of
 from ..agent import Agent
 
 _POINTS = 80
+_MOST_WORK_PER_HOUR = 0.2  # a planner solves every point afresh: minutes, in a large city
 
 
 class Probe(NamedTuple):
@@ -31,6 +32,10 @@ class Probe(NamedTuple):
         # A copy, so that a planner's memory of these made-up states goes nowhere.
         action, _ = agent.reseeded(np.random.SeedSequence(0)).predict(self.observations)
         return self.mean_price(action_to_dollars(action["price"], self.scenario))
+
+
+def has_price_curve(agent: Agent) -> bool:
+    return not agent.scenario.fixed_prices and agent.work_per_hour <= _MOST_WORK_PER_HOUR
 
 
 def probe(scenario: Scenario, usual_idle: float = 0.0) -> Probe:

@@ -133,6 +133,16 @@ def test_close_agents_stay_apart_under_a_curve_that_starts_high(section):
     assert np.diff(heights).min() > 0.08
 
 
+def test_a_planner_that_would_take_minutes_has_no_price_curve():
+    static, planner = make_agent("static", "village"), make_agent("lookahead", "village")
+    (axes,) = curves_figure(Section("", agents=[static, planner])).axes
+    assert len(axes.lines) == 3  # with the nominal price
+    planner.work_per_hour = 2.0  # as at 64 regions
+    (axes,) = curves_figure(Section("", agents=[static, planner])).axes
+    assert len(axes.lines) == 2
+    assert curves_figure(Section("", agents=[planner])) is None
+
+
 @pytest.mark.parametrize("name", ["village", "didi", "chicago"])
 def test_price_curves_come_from_true_observations(name):
     city = load_scenario(name)
