@@ -73,24 +73,22 @@ def rows_of(benchmark, study):
 def table(rows):
     """Each scenario's best agent that needs no training, and the learners beside it."""
     cities = _by_scenario(rows, "main")
-    learners = [name for name in LEARNERS if any(name in agents for agents in cities.values())]
-    header = ["Scenario", "Floor", "Best analytic", "Its cost", *map(LEARNERS.get, learners)]
-    lines = [
-        [*header, "Less the analytic"],
-        ["---", "--:", "---", *["--:"] * (len(learners) + 2)],
-    ]
+    parts = [name for name in LEARNERS if name != "ppo"]
+    header = ["Scenario", "Best analytic", "Its cost", "`ridehail train`", "Difference", "Floor"]
+    lines = [[*header, *map(LEARNERS.get, parts)], ["---", "---", *["--:"] * (len(parts) + 4)]]
     for scenario, agents in cities.items():
         floor, kind = _floor(agents)
         best = _best_analytic(agents)
         digits = int(_cost(best) < 1000)
-        trained = [agents.get(name) for name in learners]
+        costs = {name: _interval(row, digits) for name, row in agents.items()}
         lines.append(
             [
                 f"`{scenario}`",
-                f"{kind} {floor:,.{digits}f}",
                 f"`{best['agent']}`",
-                *(_interval(row, digits) if row else "" for row in (best, *trained)),
+                *(costs.get(name, "") for name in (best["agent"], "ppo")),
                 _lead(agents["ppo"], best, digits) if "ppo" in agents else "",
+                f"{kind} {floor:,.{digits}f}",
+                *(costs.get(name, "") for name in parts),
             ]
         )
     return "".join(f"| {' | '.join(line)} |\n" for line in lines)

@@ -69,6 +69,8 @@ def test_cars_move_in_proportion_to_the_gain_and_never_more_than_all():
     staying, moving = [0.1, 0.5, 0], [0.2, 0.4, 0.3]
     *_, moves = act(city, [1, 1, 1], staying, moving=moving, seconds=9)
     assert moves == pytest.approx(np.array([0.1, 0.3, 0]) * EAGERNESS / 100)
-    assert act(city, [1, 1, 1], staying, moving=moving, seconds=900)[2] == pytest.approx(
-        [0.25, 0.75, 0]
-    )
+    # In a long step a car leaves at most twice for each fare that it gains.
+    *_, moves = act(city, [1, 1, 1], staying, moving=moving, seconds=900)
+    assert moves == pytest.approx([0.2, 0.6, 0])
+    *_, moves = act(city, [1, 1, 1], staying, moving=[0.3, 0.7, 0.3], seconds=900)
+    assert moves == pytest.approx([0.25, 0.75, 0])
