@@ -68,7 +68,7 @@ def test_cars_are_sent_back_where_the_customers_are():
 
 def test_the_shipped_values_beat_backpressure_without_training():
     general, analytic = (
-        evaluate(make_agent(name, "chicago"), hours=30, warmup=6, reps=128, jobs=1)
+        evaluate(make_agent(name, "chicago"), hours=54, warmup=6, reps=96, jobs=1)
         for name in ("values", "backpressure")
     )
     assert general.cost + general.ci95 < analytic.cost - analytic.ci95
